@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.26)
+project(nanoring_kernel LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+add_compile_options(-Wall -Wextra)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.SABIModule)
+python_add_library(_kernel MODULE USE_SABI 3.11 WITH_SOABI module.cpp)
+install(TARGETS _kernel DESTINATION nanoring_engine)
+
+# No -ffast-math: the step control must see NaN, and exp and sin round by adding a large number.
+function(add_cpu_build name)
+  add_library(${name} OBJECT cpu.cpp)
+  target_compile_definitions(${name} PRIVATE NANORING_BUILD=${name})
+  target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno ${ARGN})
+  target_link_libraries(_kernel PRIVATE ${name})
+endfunction()
+
+add_cpu_build(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  target_compile_definitions(_kernel PRIVATE NANORING_X86)
+  add_cpu_build(avx2 -mavx2 -mfma)
+  add_cpu_build(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
+endif()
+
+# The extension carries the CUDA source as one string, so a GPU runs the code that the CPU runs.
+set(cuda_files team_cuda.cuh launch.hpp equations.hpp observables.hpp integrator.hpp cuda.cu)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${cuda_files})
+set(cuda_source "")
+foreach(name IN LISTS cuda_files)
+  file(READ ${name} text)
+  # Comments go too: they are not ASCII, and CuPy writes the source in the locale's encoding.
+  string(REGEX REPLACE "#include \"[^\"]*\"|#pragma once|//[^\n]*" "" text "${text}")
+  string(APPEND cuda_source "#line 1 \"${name}\"\n${text}")
+endforeach()
+file(CONFIGURE OUTPUT cuda_source.hpp @ONLY
+     CONTENT "static const char cuda_source_text[] = R\"source(@cuda_source@)source\";\n")
+target_include_directories(_kernel PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -1,0 +1,167 @@
+// The D1 equations of motion, for any team. solvers/equations.py is the same in plain arrays.
+//
+// A team is whatever works on one trajectory: a CPU thread with SIMD, or a GPU thread block. It has
+//   Pack                               `lanes` numbers side by side
+//   each(n, f), each(rows, packs, f)   loops whose turns are shared out among its members
+//   each_mirrored(matrix, f)           a loop that gives each element with its transpose
+//   sum(pack), sum_rows(...)           sums over all members, and down the columns of a grid
+//   product(...)                       a real matrix product
+//   barrier()                          what any member wrote before it, all can read after it
+//
+// A Hermitian matrix is kept as one real matrix, Re + Im: its symmetric part is Re and its
+// antisymmetric part is Im. That halves the first product and the sines. The second product takes
+// three real multiplications for each complex one.
+#pragma once
+
+#include "launch.hpp"
+
+namespace nanoring {
+
+template <class Team>
+struct Equations {
+    using Real = typename Team::Real;
+    using Pack = typename Team::Pack;
+
+    Team team;
+    int sites, modes, packs;  // packs in a row
+    Real epsilon_squared;
+    const Real* frequency;
+    const Pack *coupling, *hamiltonian, *damping;
+    Pack *mixed, *overlap, *hopping, *flux;
+    Pack *norms, *total_re, *total_im, *inverse_re, *inverse_im, *phase;
+
+    Equations(Team members, const Launch<Real>& launch, Count trajectory, Real* scratch,
+              const Layout& layout)
+        : team(members),
+          sites(int(launch.sites)),
+          modes(int(launch.modes)),
+          packs(int(launch.stride) / Team::lanes),
+          epsilon_squared(Real(launch.epsilon * launch.epsilon)),
+          frequency(launch.frequency),
+          coupling(packed(launch.coupling)),
+          hamiltonian(packed(launch.hamiltonian + trajectory * launch.sites * launch.stride)),
+          damping(packed(launch.damping)),
+          mixed(packed(scratch + layout.mixed)),
+          overlap(packed(scratch + layout.overlap)),
+          hopping(packed(scratch + layout.hopping)),
+          flux(packed(scratch + layout.flux)),
+          norms(packed(scratch + layout.site_rows)),
+          total_re(norms + packs),
+          total_im(norms + 2 * packs),
+          inverse_re(norms + 3 * packs),
+          inverse_im(norms + 4 * packs),
+          phase(norms + 5 * packs) {}
+
+    static Pack* packed(Real* numbers) { return reinterpret_cast<Pack*>(numbers); }
+    static const Pack* packed(const Real* numbers) { return reinterpret_cast<const Pack*>(numbers); }
+    static Real* numbers(Pack* row) { return reinterpret_cast<Real*>(row); }
+    static const Real* numbers(const Pack* row) { return reinterpret_cast<const Real*>(row); }
+
+    int stride() const { return packs * Team::lanes; }
+    int block() const { return modes * packs; }  // packs from Re λ to Im λ, and from there to α
+
+    // overlap[m][n] = Re S_nm + Im S_nm
+    NANORING_OUTLINE void find_overlap(const Pack* y) const {
+        const int P = packs, B = block();
+        Pack* const mix = mixed;
+        team.sum_rows(modes, P, norms, [=](int q, int p) {
+            const int i = q * P + p;
+            const Pack re = y[i], im = y[B + i];
+            mix[i] = re + im;
+            mix[B + i] = im - re;
+            return re * re + im * im;
+        });
+        team.barrier();
+        Pack* const gram = hopping;  // free until find_flux
+        team.product(gram, y, numbers(mix), P, stride(), 2 * modes, 1, stride());
+        team.barrier();
+        const Pack* const norm = norms;
+        Pack* const out = overlap;
+        team.each_mirrored(gram, P, [=](int m, int p, Pack here, Pack mirror) {
+            const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
+            out[m * P + p] = Team::exp_cas_of_halves(twice_re, here - mirror);
+        });
+        team.barrier();
+    }
+
+    // T_n, and the three real products from which omega() makes Ω_nq.
+    NANORING_OUTLINE void find_flux(const Pack* y) const {
+        if (damping) find_hopping<true>(y); else find_hopping<false>(y);
+        team.barrier();
+        const int P = packs, B = block(), square = stride() * P;
+        const Pack *re = hopping, *im = hopping + square, *both = hopping + 2 * square;
+        team.sum_rows(sites, P, total_re, [=](int m, int p) { return re[m * P + p]; });
+        team.sum_rows(sites, P, total_im, [=](int m, int p) { return im[m * P + p]; });
+        team.product(flux, both, numbers(y), P, modes, sites, stride(), 1);
+        team.product(flux + B, re, numbers(mixed + B), P, modes, sites, stride(), 1);
+        team.product(flux + 2 * B, im, numbers(mixed), P, modes, sites, stride(), 1);
+        team.barrier();
+    }
+
+    struct Complex { Pack re, im; };
+
+    // Ω_nq = Σ_m M_nm λ_mq − T_n λ_nq, at pack i of a block that is B packs long.
+    static Complex omega(const Pack* flux, int B, int i, Complex total, Complex lambda) {
+        const Pack shared = flux[i];
+        return {shared - flux[2 * B + i] - total.re * lambda.re + total.im * lambda.im,
+                shared + flux[B + i] - total.re * lambda.im - total.im * lambda.re};
+    }
+
+    NANORING_OUTLINE void derivative(const Pack* y, Pack* slope) const {
+        find_overlap(y);
+        const Equations e = *this;  // a local copy, which no store through a pointer can change
+        const int P = packs, B = block();
+        const Pack* const alpha = y + 2 * B;
+        team.each(P, [&](int p) {
+            const Pack re = alpha[p], im = alpha[P + p];
+            const Pack inverse = Real(1) / (re * re + im * im + e.epsilon_squared);
+            e.inverse_re[p] = re * inverse;
+            e.inverse_im[p] = -im * inverse;
+        });
+        find_flux(y);
+        team.sum_rows(modes, P, phase, [&](int q, int p) {
+            const int i = q * P + p;
+            const Complex lambda{y[i], y[B + i]}, f{e.coupling[i], e.coupling[B + i]};
+            const Complex o = omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, lambda);
+            const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
+                            o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
+            const Real w = e.frequency[q];
+            slope[i] = (u.im - f.im) + w * lambda.im;
+            slope[B + i] = (f.re - u.re) - w * lambda.re;
+            return (u.re + f.re) * lambda.re + (u.im + f.im) * lambda.im;
+        });
+        team.barrier();
+        team.each(P, [&](int p) {
+            slope[2 * B + p] = e.total_im[p] - alpha[P + p] * e.phase[p];
+            slope[2 * B + P + p] = alpha[p] * e.phase[p] - e.total_re[p];
+        });
+        team.barrier();
+    }
+
+private:
+    // hopping[0..2][m][n] = Re, Im and Re + Im of M_nm = K_nm S_nm α_m
+    template <bool damped>
+    void find_hopping(const Pack* y) const {
+        const int N = sites, P = packs, S = stride(), square = S * P;
+        const Real* const alpha = numbers(y + 2 * block());
+        const Pack *const k_re = hamiltonian, *const k_im = damping;
+        Pack* const out = hopping;
+        team.each_mirrored(overlap, P, [=](int m, int p, Pack here, Pack mirror) {
+            if (m >= N) return;
+            const int i = m * P + p;
+            const Real a = Real(0.5) * alpha[m], b = Real(0.5) * alpha[S + m];
+            const Pack s_re = here + mirror, s_im = here - mirror;
+            const Pack x_re = s_re * a - s_im * b, x_im = s_re * b + s_im * a;
+            Pack re = k_re[i] * x_re, im = k_re[i] * x_im;
+            if (damped) {
+                re -= k_im[i] * x_im;
+                im += k_im[i] * x_re;
+            }
+            out[i] = re;
+            out[square + i] = im;
+            out[2 * square + i] = re + im;
+        });
+    }
+};
+
+}  // namespace nanoring

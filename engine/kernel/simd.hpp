@@ -1,0 +1,132 @@
+// SIMD packs through the vector extensions of GCC and Clang, and what the CPU team does with them.
+#pragma once
+
+#include <utility>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#define NANORING_INLINE inline __attribute__((always_inline))
+
+// Internal linkage keeps the builds for different instruction sets from sharing code at link time.
+namespace nanoring {
+namespace {
+
+#if defined(__AVX512F__)
+constexpr int pack_bytes = 64, vector_registers = 32;
+#elif defined(__AVX2__)
+constexpr int pack_bytes = 32, vector_registers = 16;
+#else
+constexpr int pack_bytes = 16, vector_registers = 16;
+#endif
+
+// Chebyshev fits on |r| ≤ 1/2, highest power first, good to the last bit or two:
+// `exp2` for 2^r, and `sine` for √2 sin(πr)/r as a polynomial in r².
+template <class Real> struct Format;
+
+template <>
+struct Format<double> {
+    typedef double Pack __attribute__((vector_size(pack_bytes)));
+    typedef unsigned long long Bits __attribute__((vector_size(pack_bytes)));
+    static constexpr int mantissa = 52, bits = 64;
+    static constexpr double rounder = 0x1.8p52, lowest_power = -1000;
+    static constexpr double exp2[] = {
+        7.072585949269223e-09, 1.0208690299958306e-07, 1.321544258792169e-06,
+        1.5252657260200837e-05, 0.0001540353044173605, 0.0013333558230164974,
+        0.009618129107606888, 0.05550410866444772, 0.24022650695910097, 0.69314718055995, 1.0};
+    static constexpr double sine[] = {
+        -2.988746242341231e-05, 0.0006590051576402603, -0.010423269190210157, 0.11617181591508294,
+        -0.8474880241137543, 3.606476571448815, -7.308249499995179, 4.442882938158366};
+};
+
+template <>
+struct Format<float> {
+    typedef float Pack __attribute__((vector_size(pack_bytes)));
+    typedef unsigned Bits __attribute__((vector_size(pack_bytes)));
+    static constexpr int mantissa = 23, bits = 32;
+    static constexpr float rounder = 0x1.8p23f, lowest_power = -120;
+    static constexpr float exp2[] = {1.54614447e-4f, 1.34004282e-3f, 9.61805668e-3f, 5.55032723e-2f,
+                                     0.240226509f,   0.693147207f,   1.0f};
+    static constexpr float sine[] = {0.109822044f, -0.846110414f, 3.60635403f, -7.30824568f,
+                                     4.44288292f};
+};
+
+template <class R>
+struct Simd {
+    using Real = R;
+    using F = Format<Real>;
+    using Pack = typename F::Pack;
+    using Bits = typename F::Bits;
+    static constexpr int lanes = pack_bytes / sizeof(Real);
+
+    // e^(x/2) (cos y/2 + sin y/2), for x ≤ 0. The bracket is √2 sin(y/2 + π/4).
+    static NANORING_INLINE Pack exp_cas_of_halves(Pack x, Pack y) {
+        Pack power = x * Real(0.72134752044448170368);
+        power = power > F::lowest_power ? power : Pack{} + F::lowest_power;
+        const Pack turns = y * Real(0.15915494309189533577) + Real(0.25);
+        // Adding `rounder` rounds to an integer, and leaves that integer in the lowest bits.
+        const Pack whole_power = power + F::rounder, whole_turns = turns + F::rounder;
+        const Pack r = turns - (whole_turns - F::rounder);
+        const Pack size = polynomial(F::exp2, power - (whole_power - F::rounder));
+        const Bits scaled = ((Bits)size + ((Bits)whole_power << F::mantissa)) ^
+                            ((Bits)whole_turns << (F::bits - 1));
+        return (Pack)scaled * (r * polynomial(F::sine, r * r));
+    }
+
+    static NANORING_INLINE double root(double x) { return __builtin_sqrt(x); }
+
+    static NANORING_INLINE Pack root(Pack x) {
+        Pack out;
+        for (int i = 0; i < lanes; ++i) {
+            if constexpr (sizeof(Real) == 8) out[i] = __builtin_sqrt(x[i]);
+            else out[i] = __builtin_sqrtf(x[i]);
+        }
+        return out;
+    }
+
+    template <int span = lanes / 2>
+    static NANORING_INLINE Real sum_lanes(Pack x) {
+        if constexpr (span == 0) return x[0];
+        else return sum_lanes<span / 2>(x + interleave<span, span>(x, x, Lanes{}));
+    }
+
+    // In place, by swapping ever larger blocks across the diagonal.
+    template <int span = 1>
+    static NANORING_INLINE void transpose(Pack (&rows)[lanes]) {
+        if constexpr (span < lanes) {
+#pragma GCC unroll 16
+            for (int i = 0; i < lanes; ++i) {
+                if (i & span) continue;
+                const Pack upper = rows[i], lower = rows[i + span];
+                rows[i] = interleave<span, 0>(upper, lower, Lanes{});
+                rows[i + span] = interleave<span, span>(upper, lower, Lanes{});
+            }
+            transpose<2 * span>(rows);
+        }
+    }
+
+private:
+    using Lanes = std::make_integer_sequence<int, lanes>;
+
+    // Blocks of `span` lanes from a and b in turn: their even blocks, or with an offset their odd.
+    template <int span, int offset, int... i>
+    static NANORING_INLINE Pack interleave(Pack a, Pack b, std::integer_sequence<int, i...>) {
+#if defined(__clang__)
+        return __builtin_shufflevector(a, b, ((i & span ? lanes + i - span : i) + offset)...);
+#else
+        return __builtin_shuffle(a, b, Bits{((i & span ? lanes + i - span : i) + offset)...});
+#endif
+    }
+
+    template <int n>
+    static NANORING_INLINE Pack polynomial(const Real (&coefficients)[n], Pack x) {
+        Pack sum = x * coefficients[0] + coefficients[1];
+#pragma GCC unroll 16
+        for (int i = 2; i < n; ++i) sum = sum * x + coefficients[i];
+        return sum;
+    }
+};
+
+}  // namespace
+}  // namespace nanoring

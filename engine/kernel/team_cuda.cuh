@@ -1,0 +1,99 @@
+// A team of one CUDA thread block, each thread working on one number at a time. See equations.hpp.
+//
+// NVRTC compiles this with --device-as-default-execution-space, so no function needs __device__.
+#pragma once
+
+#define NANORING_OUTLINE __forceinline__
+
+namespace nanoring {
+
+template <class R>
+struct CudaTeam {
+    using Real = R;
+    using Pack = R;
+    static constexpr int lanes = 1, unroll = 1, warp = 32;
+
+    int member, members;  // threadIdx.x and blockDim.x, a multiple of the warp
+    Real* exchange;       // [members] of shared memory
+
+    bool leads() const { return member == 0; }
+    void barrier() const { __syncthreads(); }
+
+    static double root(double x) { return sqrt(x); }
+    static float root(float x) { return sqrtf(x); }
+    static Real sum_lanes(Real x) { return x; }
+
+    // e^(x/2) (cos y/2 + sin y/2). Unlike sin, sinpi has no slow path that needs local memory.
+    static double exp_cas_of_halves(double x, double y) {
+        return 1.4142135623730951 * exp(0.5 * x) * sinpi(y * 0.15915494309189535 + 0.25);
+    }
+    static float exp_cas_of_halves(float x, float y) {
+        return 1.41421356f * expf(0.5f * x) * sinpif(y * 0.159154943f + 0.25f);
+    }
+
+    // Every member gets the same bits, so all take the same branch on them.
+    Real sum(Real x) const {
+        for (int span = warp / 2; span > 0; span /= 2) x += __shfl_down_sync(0xffffffffu, x, span);
+        if (member % warp == 0) exchange[member / warp] = x;
+        barrier();
+        Real total = 0;
+        for (int i = 0; i < members / warp; ++i) total += exchange[i];
+        barrier();
+        return total;
+    }
+
+    template <class F>
+    void each(int count, F f) const {
+        for (int i = member; i < count; i += members) f(i);
+    }
+
+    template <class F>
+    void each(int rows, int columns, F f) const {
+        each(rows * columns, [&](int i) { f(i / columns, i % columns); });
+    }
+
+    template <class F>
+    void sum_rows(int rows, int columns, Real* out, F f) const {
+        const auto partial = [&](int first, int step, int column) {
+            Real sum = 0;
+            for (int row = first; row < rows; row += step) sum += f(row, column);
+            return sum;
+        };
+        const int groups = members / columns;
+        if (groups < 2) return each(columns, [&](int column) { out[column] = partial(0, 1, column); });
+        // With few sites, several threads share each column.
+        if (member < groups * columns)
+            exchange[member] = partial(member / columns, groups, member % columns);
+        barrier();
+        if (member < columns) {
+            Real sum = 0;
+            for (int group = 0; group < groups; ++group) sum += exchange[group * columns + member];
+            out[member] = sum;
+        }
+        barrier();
+    }
+
+    template <class F>
+    void each_mirrored(const Real* matrix, int size, F f) const {
+        each(size, size, [&](int m, int n) { f(m, n, matrix[m * size + n], matrix[n * size + m]); });
+    }
+
+    // out[j][n] = Σ_k a[k][n] b[j·across + k·down]. A warp reads a in order and b by broadcast, and
+    // a thread takes two rows, so that each a that it loads is used twice.
+    void product(Real* out, const Real* a, const Real* b, int columns, int rows, int depth,
+                 int across, int down) const {
+        each((rows + 1) / 2, columns, [&](int pair, int n) {
+            const int upper = 2 * pair, lower = upper + 1 < rows ? upper + 1 : upper;
+            Real first = 0, second = 0;
+            for (int k = 0; k < depth; ++k) {
+                const Real x = a[k * columns + n];
+                first += x * b[upper * across + k * down];
+                second += x * b[lower * across + k * down];
+            }
+            out[upper * columns + n] = first;
+            out[lower * columns + n] = second;
+        });
+    }
+};
+
+}  // namespace nanoring

@@ -1,0 +1,67 @@
+"""One core of the processor."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from nanoring_engine import _kernel
+from nanoring_engine.arrays import HostArray
+from nanoring_engine.devices.base import Device
+from nanoring_engine.errors import DeviceError
+
+_ALIGNMENT = 64
+
+
+class Cpu(Device):
+    kind = "cpu"
+    xp = np
+    block_bytes = 16 << 20
+
+    def __init__(self, instruction_set: str | None = None) -> None:
+        usable = _kernel.instruction_sets()
+        self.instruction_set = instruction_set or next(iter(usable))
+        if self.instruction_set not in usable:
+            raise DeviceError(
+                f"This processor cannot run the instruction set {instruction_set!r}. "
+                f"Choose from: {', '.join(usable)}."
+            )
+        self._pack_bytes = usable[self.instruction_set]
+        self.name = f"cpu ({self.instruction_set})"
+
+    def batch_size(self, bytes_each: int, seconds_each: float) -> int:
+        return 1
+
+    def prefers_kernel(self, sites: int, modes: int) -> bool:
+        return True
+
+    def lanes(self, real: np.dtype[np.floating]) -> int:
+        return self._pack_bytes // real.itemsize
+
+    def zeros(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> HostArray:
+        size = math.prod(shape) * dtype.itemsize
+        memory = np.zeros(size + _ALIGNMENT, np.uint8)
+        start = -memory.ctypes.data % _ALIGNMENT
+        return memory[start : start + size].view(dtype).reshape(shape)
+
+    def to_device(self, array: HostArray) -> HostArray:
+        copy = self.zeros(array.shape, array.dtype)
+        copy[...] = array
+        return copy
+
+    def to_host(self, array: HostArray) -> HostArray:
+        return np.asarray(array)
+
+    def address(self, array: HostArray) -> int:
+        return array.ctypes.data
+
+    def workspace(
+        self, trajectories: int, stride: int, modes: int, real: np.dtype[np.floating]
+    ) -> dict[str, HostArray]:
+        return {}  # the kernel allocates one, and uses it for each trajectory in turn
+
+    def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
+        _kernel.advance(self.instruction_set, real.itemsize == 4, launch.tobytes())
+
+    def release(self) -> None:
+        """NumPy caches nothing large."""

@@ -1,0 +1,42 @@
+"""Checks on the tables and site numbers in a spec."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nanoring_engine.arrays import Floats
+from nanoring_engine.errors import refusal
+
+_ROUNDING = 1e-10  # of the largest entry: the asymmetry that floating point arithmetic leaves
+
+
+def check_shape(field: str, table: Sequence[Sequence[float]], rows: int, columns: int) -> None:
+    remedy = f"Give {rows} rows of {columns} numbers."
+    if len(table) != rows:
+        raise refusal(field, table, f"has {len(table)} rows for {rows} sites", remedy)
+    for index, row in enumerate(table):
+        if len(row) != columns:
+            raise refusal(f"{field}[{index}]", row, f"has {len(row)} numbers", remedy)
+
+
+def symmetric(field: str, table: Sequence[Sequence[float]], size: int) -> Floats:
+    """The table as a matrix that is symmetric to the bit."""
+    check_shape(field, table, size, size)
+    matrix = np.array(table, dtype=float)
+    gap = np.abs(matrix - matrix.T)
+    if gap.max() > _ROUNDING * np.abs(matrix).max():
+        i, j = np.unravel_index(gap.argmax(), gap.shape)
+        raise refusal(
+            f"{field}[{i}][{j}]",
+            matrix[i, j],
+            f"the matrix is not symmetric: [{j}][{i}] is {matrix[j, i]}",
+            "Make the two equal.",
+        )
+    return (matrix + matrix.T) / 2
+
+
+def check_index(field: str, index: int, sites: int) -> None:
+    if index >= sites:
+        raise refusal(
+            field, index, f"out of range for {sites} sites", f"Give a number from 0 to {sites - 1}."
+        )
