@@ -97,7 +97,10 @@ private:
         const bool last = step >= stop - time;
         const double h = last ? stop - time : step, end = last ? stop : time + h;
         ++steps;
-        evaluate_stages(1, Tableau::solution, h);
+        for (int stage = 1; stage < Tableau::solution; ++stage, ++evaluations) {
+            combine(trial, row(stage), stage, h);
+            equations.derivative(trial, slopes + stage * size);
+        }
         combine(next, row(Tableau::solution), Tableau::solution, h);
         const Real norm = squared_norm(next);
         const double error = estimate_error(h, norm);
@@ -110,12 +113,9 @@ private:
         copy(trial, next);
         equations.derivative(trial, final_slope);
         ++evaluations;
-        if (launch.output_times[next_output] <= end) {
-            evaluate_stages(Tableau::solution + 1, Tableau::stages, h);
-            while (next_output < launch.times && launch.output_times[next_output] <= end) {
-                interpolate((launch.output_times[next_output] - time) / h, h);
-                emit(trial);
-            }
+        while (next_output < launch.times && launch.output_times[next_output] <= end) {
+            interpolate((launch.output_times[next_output] - time) / h, h);
+            emit(trial);
         }
         time = end;
         copy(current, next);
@@ -127,14 +127,6 @@ private:
         const double ideal = 0.85 / Team::root(Team::root(Team::root(error)));
         const double most = accepted && !rejected ? 6 : 1;
         return ideal > most ? most : ideal > 0.2 ? ideal : 0.2;
-    }
-
-    void evaluate_stages(int first, int end, double h) {
-        for (int stage = first; stage < end; ++stage) {
-            combine(trial, row(stage), stage, h);
-            equations.derivative(trial, slopes + stage * size);
-        }
-        evaluations += end - first;
     }
 
     // out = current + h Σ_j w_j slope_j, or the sum alone. The zeros in a row of DOP853 come

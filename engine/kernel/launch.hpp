@@ -64,8 +64,8 @@ struct Record {
 // Rows of weights for the stages of DOP853. The first `stages` rows make each stage's argument.
 struct Tableau {
     enum {
-        stages = 16, solution = 12,  // stage 12 is evaluated at the new state; 13 to 15 interpolate
-        error5 = 16, error3 = 17, dense = 18, dense_order = 7, rows = dense + dense_order
+        stages = 13, solution = 12,  // stage 12 is evaluated at the new state
+        error5 = 13, error3 = 14, dense = 15, dense_order = 7, rows = dense + dense_order
     };
 };
 

@@ -69,8 +69,10 @@ class _Batch:
         is_last = self.step >= stop - self.time
         h = xp.where(is_last, stop - self.time, self.step)  # 0 once a trajectory has finished
         self.steps += 1
-        self._evaluate(range(1, SOLUTION), h)
-        new = self.state + self._increment(self.tableau[SOLUTION, :SOLUTION], h)
+        for stage in range(1, STAGES):  # the last one is evaluated at the new state
+            new = self.state + self._increment(self.tableau[stage, :stage], h)
+            self.slopes[:, stage] = self.equations.derivative(new)
+            self.evaluations += len(h)
         error = self._error(new, h)
         accepted = error <= 1
         ideal = 0.85 * error**-0.125
@@ -79,7 +81,6 @@ class _Batch:
         self.was_accepted = accepted
 
         end = xp.where(accepted, xp.where(is_last, stop, self.time + h), self.time)
-        self._evaluate(range(SOLUTION, SOLUTION + 1), h)
         self._emit_up_to(end, h)
         self.time = end
         moved = accepted[:, None, None]
@@ -94,12 +95,6 @@ class _Batch:
         scaled = (h[:, None] * weights).astype(self.solver.real)[:, None, :]
         parts = self.slopes.reshape(size, STAGES, -1).view(self.solver.real)[:, :stages]
         return (scaled @ parts).view(self.state.dtype).reshape(self.state.shape)
-
-    def _evaluate(self, stages: range, h: DeviceArray) -> None:
-        for stage in stages:
-            argument = self.state + self._increment(self.tableau[stage, :stage], h)
-            self.slopes[:, stage] = self.equations.derivative(argument)
-        self.evaluations += len(stages) * len(h)
 
     def _error(self, new: DeviceArray, h: DeviceArray) -> DeviceArray:
         """Of each trajectory's step, in units of the tolerance."""
@@ -117,9 +112,6 @@ class _Batch:
         return xp.where(is_sane, xp.where(fifth == 0, 0.0, error), np.inf)
 
     def _emit_up_to(self, end: DeviceArray, h: DeviceArray) -> None:
-        if not bool((self.output_times[self.next_output] <= end).any()):
-            return
-        self._evaluate(range(SOLUTION + 1, STAGES), h)
         while bool((due := self.output_times[self.next_output] <= end).any()):
             x = ((self.output_times[self.next_output] - self.time) / h)[:, None]
             weights = 0.0
