@@ -17,4 +17,4 @@ Namespace: TypeAlias = Any
 
 def squared_modulus(z: DeviceArray) -> DeviceArray:
     """|z|², without a square root."""
-    return z.real**2 + z.imag**2
+    return z.real**2 + z.imag**2 if z.dtype.kind == "c" else z**2

@@ -65,6 +65,7 @@ def _in_plane(angles: Floats) -> Floats:
 
 
 class _Circle(Model):
+    type: str
     site_energies_cm1: Pattern = [0.0]
     """Site energies in cm⁻¹: one number, or a list that repeats around the ring."""
     couplings_cm1: Pattern

@@ -1,7 +1,7 @@
 """What every solver is given and gives back, and the numerical controls that they share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Literal, Self, TypeAlias
 
@@ -143,3 +143,7 @@ class Solution:
     amplitude: DeviceArray = None  # * (N,): α
     displacement: DeviceArray = None  # * (N, Q): λ
     evaluations: int = 0  # of the equations of motion, over the whole batch
+
+    def take(self, rows: slice) -> "Solution":
+        arrays = {name: value for name, value in vars(self).items() if hasattr(value, "shape")}
+        return replace(self, **{name: array[rows] for name, array in arrays.items()})

@@ -1,0 +1,196 @@
+"""Every variable and summary of a dynamics job. To add one, add an entry here.
+
+An entry that needs more than a `Solution`'s ready-made sums sets `needs_states`, and works from
+α and λ.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from nanoring_engine.arrays import DeviceArray
+from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
+from nanoring_engine.kinds.dynamics.trajectories import Trajectories, window
+from nanoring_engine.model.initial_states import OnSite
+from nanoring_engine.model.systems import Custom
+from nanoring_engine.variables import Keep, Variable
+
+Obstacle: TypeAlias = Callable[[DynamicsSpec], str | None]  # why it does not apply, if so
+
+
+@dataclass(frozen=True)
+class Observable:
+    variable: Variable
+    compute: Callable[[Trajectories], DeviceArray]
+    obstacle: Obstacle = lambda _: None
+    needs_states: bool = False  # which also makes it "on request"
+
+
+def _no_dipoles(spec: DynamicsSpec) -> str | None:
+    return None if spec.system.has_dipoles else "the system has no dipoles"
+
+
+def _no_distances(spec: DynamicsSpec) -> str | None:
+    if not spec.system.has_positions:
+        return "the system has no positions"
+    return None if isinstance(spec.initial_state, OnSite) else "the start is not on one site"
+
+
+def _never_leaves(spec: DynamicsSpec) -> bool:
+    system, start = spec.system, spec.initial_state
+    assert isinstance(start, OnSite)
+    site = start.site or 0
+    if isinstance(system, Custom):
+        elsewhere = np.ptp(np.array(system.positions_angstrom), axis=0).any()
+        coupled = np.delete(system.hamiltonian_cm1[site], site).any()
+        disordered = spec.disorder.coupling_sigma_cm1 and any(site in b for b in system.bonds)
+        return not (elsewhere and (coupled or disordered))
+    couplings = system.couplings_cm1
+    neighbours = [couplings[site % len(couplings)], couplings[(site - 1) % len(couplings)]]
+    distant = system.dipole_constant and system.size > 3
+    return system.size == 1 or not (any(neighbours) or distant or spec.disorder.coupling_sigma_cm1)
+
+
+def _no_fit(spec: DynamicsSpec) -> str | None:
+    start, stop = spec.output.msd_fit_fs
+    times = window(spec, start, stop)
+    if reason := _no_distances(spec):
+        return reason
+    if spec.time.stop_fs < stop:
+        return f"the run ends before {stop:g} fs, the end of output.msd_fit_fs"
+    if times.stop - times.start < 2 or times.start == 0:
+        return f"fewer than two output times lie in output.msd_fit_fs, {start:g} to {stop:g} fs"
+    return "the excitation cannot leave its site" if _never_leaves(spec) else None
+
+
+def _not_steady(spec: DynamicsSpec) -> str | None:
+    start = spec.output.steady_from_fs
+    is_short = spec.time.stop_fs < start
+    return f"the run ends before output.steady_from_fs, {start:g} fs" if is_short else None
+
+
+def _no_phonons(spec: DynamicsSpec) -> str | None:
+    return None if spec.phonons.reorganization else "no phonon is coupled"
+
+
+def _no_sink(spec: DynamicsSpec) -> str | None:
+    return None if spec.sink else "there is no sink"
+
+
+def _not_conserved(spec: DynamicsSpec) -> str | None:
+    return "a sink conserves neither norm nor energy" if spec.sink else None
+
+
+_TIME, _SITES = ("time",), ("time", "site")
+
+VARIABLES = {
+    "population": Observable(
+        Variable(_SITES, "1", "exciton population"), lambda run: run.solution.population
+    ),
+    "phonon_displacement": Observable(
+        Variable(_SITES, "1", "phonon displacement"), Trajectories.phonon_displacement
+    ),
+    "momentum_population": Observable(
+        Variable(("time", "momentum"), "1", "exciton population by momentum"),
+        lambda run: run.solution.momentum_population,
+    ),
+    "coherence_size": Observable(
+        Variable(_TIME, "sites", "coherence size"), lambda run: run.solution.coherence_size
+    ),
+    "inverse_population_ratio": Observable(
+        Variable(_TIME, "sites", "inverse population ratio"),
+        lambda run: run.solution.inverse_population_ratio,
+    ),
+    "superradiance": Observable(
+        Variable(_TIME, "1", "superradiance enhancement factor"),
+        lambda run: run.solution.superradiance,
+        _no_dipoles,
+    ),
+    "sink_probability": Observable(
+        Variable(_TIME, "1", "probability of having left through the sink"),
+        lambda run: 1 - run.norm,
+    ),
+    "mean_squared_displacement": Observable(
+        Variable(_TIME, "nm2", "mean squared displacement"),
+        lambda run: run.mean_squared_displacement,
+        _no_distances,
+    ),
+    "exciton_energy": Observable(
+        Variable(_TIME, "cm-1", "exciton energy"),
+        lambda run: run.restored(run.solution.exciton_energy),
+    ),
+    "phonon_energy": Observable(
+        Variable(_TIME, "cm-1", "phonon energy"), lambda run: run.solution.phonon_energy
+    ),
+    "interaction_energy": Observable(
+        Variable(_TIME, "cm-1", "exciton-phonon interaction energy"),
+        lambda run: run.solution.interaction_energy,
+    ),
+    "total_energy": Observable(
+        Variable(_TIME, "cm-1", "total energy"), lambda run: run.restored(run.centred_energy)
+    ),
+    "deviation": Observable(
+        Variable(_TIME, "cm-1", "deviation from the Schrödinger equation"),
+        lambda run: run.solution.deviation,
+    ),
+    "density_matrix": Observable(
+        Variable((*_SITES, "other_site"), "1", "reduced density matrix", is_complex=True),
+        Trajectories.density_matrix,
+        needs_states=True,
+    ),
+    "amplitude": Observable(
+        Variable(_SITES, "1", "exciton amplitude", Keep.SAMPLES, is_complex=True),
+        Trajectories.amplitude,
+        needs_states=True,
+    ),
+    "displacement": Observable(
+        Variable((*_SITES, "phonon"), "1", "coherent displacement", Keep.SAMPLES, is_complex=True),
+        lambda run: run.bath.to_all_modes(run.xp, run.solution.displacement),
+        needs_states=True,
+    ),
+}
+
+SUMMARIES = {
+    "steady_coherence_size": Observable(
+        Variable((), "sites", "steady-state coherence size"),
+        lambda run: run.steady(run.solution.coherence_size),
+        _not_steady,
+    ),
+    "steady_inverse_population_ratio": Observable(
+        Variable((), "sites", "steady-state inverse population ratio"),
+        lambda run: run.steady(run.solution.inverse_population_ratio),
+        _not_steady,
+    ),
+    "msd_exponent": Observable(
+        Variable((), "1", "exponent γ of MSD = D (t / 1 fs)^γ"), lambda run: run.msd_fit[0], _no_fit
+    ),
+    "msd_prefactor": Observable(
+        Variable((), "nm2", "prefactor D of MSD = D (t / 1 fs)^γ"),
+        lambda run: run.msd_fit[1],
+        _no_fit,
+    ),
+    "relative_deviation": Observable(
+        Variable((), "1", "largest deviation over the mean phonon energy"),
+        lambda run: run.solution.deviation.max(axis=1) / run.solution.phonon_energy.mean(axis=1),
+        _no_phonons,
+    ),
+    "final_sink_probability": Observable(
+        Variable((), "1", "sink probability at the last time"),
+        lambda run: 1 - run.norm[:, -1],
+        _no_sink,
+    ),
+    "worst_norm_drift": Observable(
+        Variable((), "1", "largest change of the norm", Keep.WORST),
+        lambda run: run.drift(run.norm),
+        _not_conserved,
+    ),
+    "worst_energy_drift": Observable(
+        Variable((), "cm-1", "largest change of the total energy", Keep.WORST),
+        lambda run: run.drift(run.centred_energy),
+        _not_conserved,
+    ),
+}
+
+OBSERVABLES = VARIABLES | SUMMARIES

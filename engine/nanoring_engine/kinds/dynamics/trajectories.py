@@ -1,0 +1,87 @@
+"""A block of solved realizations, with what the variables need to know of its system."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nanoring_engine.arrays import DeviceArray, Namespace
+from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
+from nanoring_engine.model.initial_states import OnSite
+from nanoring_engine.model.phonons import Bath
+from nanoring_engine.model.systems import Aggregate
+from nanoring_engine.solvers.equations import overlap
+from nanoring_engine.solvers.problem import Solution
+from nanoring_engine.units import RAD_PER_FS
+
+
+def window(spec: DynamicsSpec, start_fs: float, stop_fs: float) -> slice:
+    """The output times from start to stop, both included."""
+    step = spec.time.step_fs
+    first, last = np.ceil(start_fs / step - 1e-9), np.floor(stop_fs / step + 1e-9)
+    return slice(int(first), min(int(last) + 1, spec.time.count))
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    """Every array is led by (realization, time), and is on the device.
+
+    The solver worked with the mean site energy taken out. It is put back here.
+    """
+
+    spec: DynamicsSpec
+    aggregate: Aggregate
+    bath: Bath
+    solution: Solution
+    xp: Namespace
+
+    @cached_property
+    def norm(self) -> DeviceArray:
+        return self.solution.population.sum(axis=2, dtype=float)
+
+    @cached_property
+    def centred_energy(self) -> DeviceArray:
+        each = self.solution
+        return each.exciton_energy.astype(float) + each.phonon_energy + each.interaction_energy
+
+    def restored(self, energy: DeviceArray) -> DeviceArray:
+        # Without a sink the norm is 1, and its rounding error would be magnified 12,000 times.
+        return energy.astype(float) + self.aggregate.mean_energy * (self.norm if self.spec.sink else 1)
+
+    def amplitude(self) -> DeviceArray:
+        phase = np.exp(-1j * self.aggregate.mean_energy * RAD_PER_FS * self.spec.time.values())
+        return self.solution.amplitude * self.xp.asarray(phase)[:, None]
+
+    def density_matrix(self) -> DeviceArray:
+        """⟨n|ρ|m⟩ = α_n α*_m S_mn"""
+        alpha, s = self.solution.amplitude, overlap(self.xp, self.solution.displacement)
+        return alpha[..., :, None] * alpha.conj()[..., None, :] * s.conj()
+
+    def phonon_displacement(self) -> DeviceArray:
+        mean = self.bath.to_all_modes(self.xp, self.solution.mean_displacement)
+        return self.spec.phonons.on_sites(self.xp, mean, self.spec.system.size)
+
+    @cached_property
+    def mean_squared_displacement(self) -> DeviceArray:
+        positions, start = self.aggregate.positions, self.spec.initial_state
+        assert positions is not None
+        assert isinstance(start, OnSite)
+        squared_nm = ((positions - positions[start.site]) ** 2).sum(axis=1) / 100
+        return self.solution.population @ self.xp.asarray(squared_nm)
+
+    def steady(self, values: DeviceArray) -> DeviceArray:
+        late = window(self.spec, self.spec.output.steady_from_fs, self.spec.time.stop_fs)
+        return values[:, late].mean(axis=1, dtype=float)
+
+    @cached_property
+    def msd_fit(self) -> tuple[DeviceArray, DeviceArray]:
+        """γ and D of each realization, by least squares on ln MSD against ln t."""
+        early = window(self.spec, *self.spec.output.msd_fit_fs)
+        x = np.log(self.spec.time.values()[early])
+        y = self.xp.log(self.xp.maximum(self.mean_squared_displacement[:, early], 1e-300))
+        centred = x - x.mean()
+        exponent = y @ self.xp.asarray(centred / (centred @ centred))
+        return exponent, self.xp.exp(y.mean(axis=1) - exponent * float(x.mean()))
+
+    def drift(self, values: DeviceArray) -> DeviceArray:
+        return self.xp.abs(values - values[:, :1]).max(axis=1)
