@@ -1,0 +1,1 @@
+"""The HTTP interface. Internal: programs use the routes, or import `nanoring`."""

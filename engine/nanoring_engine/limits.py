@@ -22,7 +22,9 @@ class Limits(BaseModel):
             self._check(extent.name, extent.size, size, extent.field, extent.value, "Ask for fewer")
         less_output = "Name fewer output.samples or output.variables, or store fewer times"
         stored, memory = plan.stored_bytes, plan.bytes_each
-        self._check("stored_bytes", stored, f"{stored:,} stored bytes", "output", stored, less_output)
+        self._check(
+            "stored_bytes", stored, f"{stored:,} stored bytes", "output", stored, less_output
+        )
         needs = f"{memory:,} bytes of memory for one realization"
         self._check("memory_bytes", memory, needs, "output", memory, less_output)
         seconds = plan.realizations * plan.seconds_each

@@ -69,6 +69,10 @@ class Plan(ABC):
         The blocks are consecutive. One's values must not depend on which others come with it.
         """
 
+    @property
+    def kind(self) -> str:
+        return str(dict(self.spec)["kind"])
+
     @cached_property
     def spec_json(self) -> str:
         return json.dumps(self.spec.model_dump(), separators=(",", ":"), allow_nan=False)
@@ -90,7 +94,6 @@ class Plan(ABC):
 
     @property
     def stored_bytes(self) -> int:
-        """Before compression."""
         return 2 * self.kept_bytes(Keep.MEAN) + self.realizations * self.kept_bytes(Keep.SAMPLES)
 
     @cached_property

@@ -13,6 +13,25 @@ from nanoring_engine.validation import validate
 
 Spec: TypeAlias = Annotated[DynamicsSpec, Field(discriminator="kind")]
 
+# Small specs that show each part. The OpenAPI document carries them.
+EXAMPLES: dict[str, dict[str, Any]] = {
+    "one clean LH2 ring": {"kind": "dynamics"},
+    "a disordered ring with a sink": {
+        "kind": "dynamics",
+        "disorder": {"site_sigma_cm1": 100},
+        "ensemble": {"realizations": 20, "seed": 1},
+        "sink": {"rate_cm1": 167, "sites": [0]},
+        "output": {"variables": ["population", "sink_probability"], "samples": ["population"]},
+    },
+    "a dimer with a local mode": {
+        "kind": "dynamics",
+        "system": {"type": "custom", "hamiltonian_cm1": [[12410, -88], [-88, 12530]]},
+        "phonons": {"type": "local", "modes": [{"frequency_cm1": 180, "huang_rhys": 0.1}]},
+        "initial_state": {"type": "exciton", "level": 1},
+        "time": {"stop_fs": 500, "step_fs": 5},
+    },
+}
+
 _ADAPTER: TypeAdapter[Spec] = TypeAdapter(Spec)
 _DEEPEST = 16
 

@@ -146,7 +146,9 @@ def _explain(field: str, finding: ErrorDetails) -> Mistake:
         choices = context["expected_tags"].replace("'", "").split(", ")
         return Mistake.of(field, value.get(tag), f"unknown {tag}", choose_from(choices, value[tag]))
     if kind in {"model_type", "model_attributes_type", "dict_type", "union_tag_not_found"}:
-        return Mistake.of(field or "(the whole)", value, "not an object", "Give an object in braces.")
+        return Mistake.of(
+            field or "(the whole)", value, "not an object", "Give an object in braces."
+        )
     remedy = _REMEDIES.get(kind, "Correct the value.").format_map(context)
     message = finding["msg"].replace("Input should", "should").replace("Field required", "required")
     return Mistake.of(field, None if kind == "missing" else value, message, remedy)

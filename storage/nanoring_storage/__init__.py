@@ -1,0 +1,1 @@
+"""The SQL ledger and the stores. Internal: programs import `nanoring`."""

@@ -1,6 +1,7 @@
 """One core of the processor."""
 
 import math
+import os
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,12 @@ from nanoring_engine.devices.base import Device
 from nanoring_engine.errors import DeviceError
 
 _ALIGNMENT = 64
+
+
+def usable_cores() -> int:
+    """Those that a scheduler has left to this process."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 class Cpu(Device):

@@ -38,7 +38,9 @@ class DynamicsPlan(Plan):
             "phonon": modes,
             "mode": modes // sites,
         }
-        self.omitted = {name: why for name, each in SUMMARIES.items() if (why := each.obstacle(spec))}
+        self.omitted = {
+            name: why for name, each in SUMMARIES.items() if (why := each.obstacle(spec))
+        }
         self._observed = {
             name: variable for name in OBSERVABLES if (variable := self._variable(name)).keep
         }
@@ -48,7 +50,9 @@ class DynamicsPlan(Plan):
     def _variable(self, name: str) -> Variable:
         """With what this spec keeps of it, which may be nothing."""
         variable, output = OBSERVABLES[name].variable, self.spec.output
-        is_named = name not in self.omitted if name in SUMMARIES else name in (output.variables or [])
+        is_named = (
+            name not in self.omitted if name in SUMMARIES else name in (output.variables or [])
+        )
         keep = variable.keep if is_named else Keep(0)
         if name in output.samples:
             keep |= Keep.SAMPLES

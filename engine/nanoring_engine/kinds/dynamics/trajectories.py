@@ -46,7 +46,9 @@ class Trajectories:
 
     def restored(self, energy: DeviceArray) -> DeviceArray:
         # Without a sink the norm is 1, and its rounding error would be magnified 12,000 times.
-        return energy.astype(float) + self.aggregate.mean_energy * (self.norm if self.spec.sink else 1)
+        return energy.astype(float) + self.aggregate.mean_energy * (
+            self.norm if self.spec.sink else 1
+        )
 
     def amplitude(self) -> DeviceArray:
         phase = np.exp(-1j * self.aggregate.mean_energy * RAD_PER_FS * self.spec.time.values())

@@ -1,0 +1,87 @@
+"""Puts the API together, and serves it."""
+
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import uvicorn
+from fastapi import FastAPI
+from pydantic.json_schema import models_json_schema
+
+from nanoring_api import problems
+from nanoring_api.context import Service
+from nanoring_api.job_models import JobChange, JobRequest
+from nanoring_api.metrics import Instrumented, Metrics
+from nanoring_api.rate_limit import RateLimit
+from nanoring_api.routes import accounts, jobs, operations, results
+from nanoring_api.waiting import Waiters
+from nanoring_engine import VERSION
+from nanoring_storage.accounts import digest
+from nanoring_storage.home import ensure_admin_token
+from nanoring_storage.ledger import Ledger
+from nanoring_storage.settings import Settings
+from nanoring_worker.broker import Bell, make_app
+
+_DESCRIPTION = """Disorder ensembles of Davydov D1 exciton dynamics. Energies are in cm⁻¹, times in
+fs and lengths in Å, as the names of the fields say. Sites count from 0."""
+# Routes read their bodies through `bodies.body`, so FastAPI does not know of these.
+_MODELS = (JobRequest, JobChange, accounts.TokenRequest, accounts.Quotas, problems.Problem)
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is None:
+            _, found = models_json_schema(
+                [(model, "validation") for model in _MODELS],
+                ref_template="#/components/schemas/{model}",
+            )
+            super().openapi()["components"]["schemas"].update(found["$defs"])
+        return super().openapi()
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Raises `SetupError` if the ledger and the store are not ready."""
+    ledger = Ledger(settings)
+    installation = ledger.verify()
+    token = settings.admin_token
+    service = Service(
+        settings,
+        ledger,
+        Bell(make_app(settings), installation),
+        Waiters(ledger.jobs),
+        RateLimit(settings.requests_per_second, settings.request_burst),
+        digest(token.get_secret_value() if token else ensure_admin_token(settings.home)),
+    )
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        service.bell.close()
+        ledger.close()
+
+    app = _Api(
+        title="nanoring",
+        version=VERSION,
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        docs_url=None,  # those pages load their scripts from another host
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service, app.state.metrics = service, Metrics(ledger)
+    app.add_middleware(Instrumented, app.state.metrics)
+    problems.install(app)
+    for module in (jobs, results, accounts, operations):
+        app.include_router(module.router, prefix="/v1", responses=problems.documented(401, 429, 503))
+    app.include_router(operations.open_router)
+    return app
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    """Serve until SIGTERM or SIGINT. There is no access log: a careless URL may hold a token."""
+    config = uvicorn.Config(
+        create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=1
+    )
+    uvicorn.Server(config).run([listener])

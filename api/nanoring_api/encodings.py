@@ -1,0 +1,99 @@
+"""Streams an array as JSON, npy or CSV, a block at a time, so that its size does not matter."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic_core import to_json
+
+from nanoring_engine.arrays import HostArray
+
+_TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 19  # numbers
+
+
+def _blocks(variable: xr.Variable, most: int) -> Iterator[HostArray]:
+    """The values in C order."""
+    if variable.size <= most:
+        yield variable.values
+    elif (rows := most // math.prod(variable.shape[1:])) > 0:
+        for start in range(0, len(variable), rows):
+            yield variable[start : start + rows].values
+    else:
+        for row in range(len(variable)):
+            yield from _blocks(variable[row], most)
+
+
+def _json(value: object) -> bytes:
+    return to_json(value, inf_nan_mode="null")
+
+
+def _nested(variable: xr.Variable, part: Callable[[HostArray], HostArray]) -> Iterator[bytes]:
+    if variable.size <= _TEXT_BLOCK:
+        yield _json(part(variable.values).tolist())
+        return
+    if math.prod(variable.shape[1:]) <= _TEXT_BLOCK:
+        for index, block in enumerate(_blocks(variable, _TEXT_BLOCK)):
+            yield (b"," if index else b"[") + _json(part(block).tolist())[1:-1]
+    else:
+        for row in range(len(variable)):
+            yield b"," if row else b"["
+            yield from _nested(variable[row], part)
+    yield b"]"
+
+
+def as_json(array: xr.DataArray, facts: Mapping[str, Any]) -> Iterator[bytes]:
+    head = {
+        "name": array.name,
+        "dims": array.dims,
+        "shape": array.shape,
+        "units": array.attrs["units"],
+        "long_name": array.attrs["long_name"],
+        **facts,
+        "coords": {name: each.values.tolist() for name, each in array.coords.items()},
+    }
+    yield _json(head)[:-1] + b',"data":'
+    if array.dtype.kind == "c":
+        yield b'{"real":'
+        yield from _nested(array.variable, np.real)
+        yield b',"imag":'
+        yield from _nested(array.variable, np.imag)
+        yield b"}"
+    else:
+        yield from _nested(array.variable, np.asarray)
+    yield b"}"
+
+
+def npy_header(array: xr.DataArray) -> bytes:
+    header = io.BytesIO()
+    facts = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+    np.lib.format.write_array_header_1_0(header, facts)
+    return header.getvalue()
+
+
+def as_npy(array: xr.DataArray) -> Iterator[bytes]:
+    yield npy_header(array)
+    for block in _blocks(array.variable, _BINARY_BLOCK):
+        yield block.tobytes()
+
+
+def as_csv(array: xr.DataArray) -> Iterator[bytes]:
+    """One row for each number: its coordinates, then its value. NaN is an empty cell."""
+    is_complex, name = array.dtype.kind == "c", array.name
+    yield _rows([[*array.dims, *([f"{name}_real", f"{name}_imag"] if is_complex else [name])]])
+    places = itertools.product(*(array.coords[dim].values.tolist() for dim in array.dims))
+    for block in _blocks(array.variable, _TEXT_BLOCK):
+        flat = block.ravel()
+        parts = np.stack([flat.real, flat.imag] if is_complex else [flat], axis=1)
+        cells = ([None if x != x else x for x in row] for row in parts.tolist())
+        yield _rows([*place, *row] for row, place in zip(cells, places, strict=False))
+
+
+def _rows(rows: Any) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()

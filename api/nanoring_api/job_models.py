@@ -1,0 +1,167 @@
+"""The requests and replies of the job routes."""
+
+import json
+from datetime import UTC, datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from nanoring_engine.specs import Spec
+from nanoring_engine.validation import Model
+from nanoring_storage.schema import DeviceWish, State
+from nanoring_storage.status import JobStatus
+
+ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
+Name = Annotated[str, Field(min_length=1, max_length=200, pattern=ONE_LINE)]
+Tags = Annotated[
+    list[Annotated[str, Field(min_length=1, max_length=64, pattern=ONE_LINE)]],
+    Field(max_length=20, fail_fast=True),
+]
+
+
+class JobChange(Model):
+    """What can be said of a job beside its spec. A change sets only the fields that it gives."""
+
+    name: Name | None = None
+    """Any one line of text."""
+    tags: Tags = []
+    """Labels to find the job by."""
+    priority: int = Field(0, ge=-100, le=100)
+    """Among your own jobs, the higher goes first."""
+    device: DeviceWish = "any"
+    """The workers that may compute it."""
+    shared: bool = False
+    """Whether every user may read it."""
+
+
+class JobRequest(JobChange):
+    """A job to run or to estimate."""
+
+    spec: Spec
+    """What to compute."""
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Estimate(Reply):
+    """What a job would cost."""
+
+    realizations: int
+    """How many it computes."""
+    chunks: int
+    """The pieces that workers can take at the same time."""
+    cpu_seconds: float
+    """The time on one core in s, usually within a factor of two."""
+    stored_bytes: int
+    """The size of the result's arrays in bytes."""
+    memory_bytes: int
+    """A worker's memory for one realization in bytes."""
+    spec: dict[str, Any]
+    """The spec with every default filled in."""
+
+
+class Progress(Reply):
+    """In realizations."""
+
+    done: int
+    """Those that are safely stored."""
+    total: int
+    """All of them."""
+
+
+class Summary(Reply):
+    """One number about the whole ensemble, or the reason why there is none."""
+
+    value: float | None = None
+    """The mean over realizations, or for a drift the largest."""
+    sem: float | None = None
+    """Its standard error. Null for a drift, and for one disordered realization."""
+    units: str | None = None
+    """Of both."""
+    reason: str | None = None
+    """Why it does not apply to this spec."""
+
+
+class ListedJob(Reply):
+    """A job, without its spec."""
+
+    id: str
+    """Later jobs have larger ids."""
+    kind: str
+    """The spec's kind."""
+    name: str | None
+    """As it was given."""
+    tags: list[str]
+    """In alphabetical order."""
+    owner: str
+    """The user who submitted it."""
+    shared: bool
+    """Whether every user may read it."""
+    priority: int
+    """Among the owner's jobs, the higher goes first."""
+    device: DeviceWish
+    """The workers that may compute it."""
+    state: State
+    """The last three are ends."""
+    progress: Progress
+    seconds_left: float | None
+    """At the present pace, in s, not counting time behind other jobs."""
+    waiting_for: str | None
+    """Why no worker can take the job, if none can."""
+    stored_bytes: int
+    """What it counts against the owner's quota, in bytes."""
+    created_at: datetime
+    """When it was submitted."""
+    started_at: datetime | None
+    """When a worker first took it."""
+    finished_at: datetime | None
+    """When it ended."""
+    summary: dict[str, Summary] | None
+    """Once it has succeeded."""
+    error: str | None
+    """If it has failed: why, and what to change."""
+
+
+class Job(ListedJob):
+    """A job."""
+
+    spec: dict[str, Any]
+    """With every default filled in."""
+
+
+class JobPage(Reply):
+    """Some jobs, newest first."""
+
+    jobs: list[ListedJob]
+    """At most `limit`."""
+    next: str | None
+    """The `before` of the next page. Null on the last."""
+
+
+def listed(status: JobStatus) -> ListedJob:
+    return ListedJob(**_fields(status))
+
+
+def whole(status: JobStatus) -> Job:
+    return Job(**_fields(status), spec=json.loads(status.spec or "{}"))
+
+
+def moment(seconds: float) -> datetime:
+    return datetime.fromtimestamp(seconds, UTC)
+
+
+def _fields(status: JobStatus) -> dict[str, Any]:
+    job = status.job
+    same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes", "summary")
+    times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
+    return {
+        **{name: getattr(job, name) for name in (*same, "error")},
+        **{name: seconds and moment(seconds) for name, seconds in times.items()},
+        "tags": status.tags,
+        "priority": -job.rank,
+        "progress": Progress(done=job.done, total=job.total),
+        "seconds_left": status.seconds_left,
+        "waiting_for": status.waiting_for,
+    }

@@ -1,0 +1,153 @@
+"""Submit, estimate, list, watch, change, cancel, retry and delete."""
+
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, Query, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict, Field
+
+from nanoring_api import job_models as models
+from nanoring_api.bodies import body, describe
+from nanoring_api.context import WORD, Caller, JobId, Service, TheService
+from nanoring_api.job_models import ONE_LINE, JobChange, JobRequest
+from nanoring_api.problems import documented
+from nanoring_engine.errors import SpecError
+from nanoring_engine.plan import Plan
+from nanoring_engine.specs import EXAMPLES, plan_for
+from nanoring_storage.errors import DamagedError
+from nanoring_storage.jobs import Filter, Wishes
+from nanoring_storage.schema import ACTIVE, State
+
+router = APIRouter(tags=["jobs"])
+
+Submission = Annotated[JobRequest, Depends(body(JobRequest))]
+_SUBMISSION = describe(JobRequest, {name: {"name": name, "spec": s} for name, s in EXAMPLES.items()})
+
+
+class Listing(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    scope: Literal["mine", "shared"] = Field("mine", description="Yours, or all shared jobs.")
+    state: State | None = Field(None, description="Only jobs in this state.")
+    kind: str | None = Field(None, pattern=WORD, max_length=64, description="Only this kind.")
+    tag: str | None = Field(None, pattern=ONE_LINE, max_length=64, description="Only with this tag.")
+    name: str | None = Field(None, pattern=ONE_LINE, max_length=200, description="A part of the name.")
+    limit: int = Field(50, ge=1, le=500, description="The size of a page.")
+    before: str | None = Field(None, pattern=WORD, max_length=64, description="The last page's `next`.")
+
+
+def _plan(request: JobRequest, service: Service) -> Plan:
+    try:
+        plan = plan_for(request.spec)
+        service.settings.check(plan)
+    except SpecError as error:
+        raise error.under("spec") from None
+    return plan
+
+
+@router.post(
+    "/jobs",
+    status_code=202,
+    response_description="The new job.",
+    responses={
+        200: {"model": models.Job, "description": "Your existing job for the same spec."},
+        **documented(400, 403, 413, 422),
+    },
+    openapi_extra=_SUBMISSION,
+)
+def submit_job(
+    request: Submission, user: Caller, service: TheService, response: Response
+) -> models.Job:
+    """Queue a job. If you already have one for this spec, you get that one, and if it had failed or
+    been cancelled it goes on from its finished chunks. So a submission is always safe to repeat."""
+    wishes = Wishes(**{name: getattr(request, name) for name in JobChange.model_fields})
+    job_id, is_new = service.ledger.jobs.submit(user, _plan(request, service), wishes)
+    service.bell.ring()
+    response.status_code = 202 if is_new else 200
+    response.headers["Location"] = f"/v1/jobs/{job_id}"
+    return models.whole(service.ledger.jobs.status(user, job_id))
+
+
+@router.post("/estimates", responses=documented(400, 413, 422), openapi_extra=_SUBMISSION)
+def estimate_job(request: Submission, service: TheService) -> models.Estimate:
+    """Check a job and give its cost and size. Nothing is run."""
+    plan = _plan(request, service)
+    return models.Estimate(**plan.estimate(), spec=plan.spec.model_dump())
+
+
+@router.get("/jobs", responses=documented(422))
+def list_jobs(query: Annotated[Listing, Query()], user: Caller, service: TheService) -> models.JobPage:
+    """Jobs, newest first."""
+    wanted = Filter(query.scope == "shared", query.state, query.kind, query.tag, query.name)
+    found = service.ledger.jobs.page(user, wanted, query.before, query.limit + 1)
+    jobs = [models.listed(each) for each in found[: query.limit]]
+    return models.JobPage(jobs=jobs, next=jobs[-1].id if len(found) > query.limit else None)
+
+
+@router.get("/jobs/{id}", responses=documented(404, 422))
+async def get_job(
+    job_id: JobId,
+    user: Caller,
+    service: TheService,
+    wait: Annotated[
+        float, Query(ge=0, le=3600, description="Hold the answer until the job ends, up to so many s.")
+    ] = 0,
+) -> models.Job:
+    """A job's state, progress, spec, summaries and error."""
+    status = await run_in_threadpool(service.ledger.jobs.status, user, job_id)
+    if wait and status.job.state in ACTIVE:
+        await service.waiters.until_ended(job_id, wait)
+        status = await run_in_threadpool(service.ledger.jobs.status, user, job_id)
+    return models.whole(status)
+
+
+@router.patch(
+    "/jobs/{id}",
+    responses=documented(400, 403, 404, 413, 422),
+    openapi_extra=describe(JobChange, {"share": {"shared": True}, "hurry": {"priority": 10}}),
+)
+def change_job(
+    job_id: JobId,
+    change: Annotated[JobChange, Depends(body(JobChange))],
+    user: Caller,
+    service: TheService,
+) -> models.Job:
+    """Rename, tag or share a job, or change its priority or device."""
+    service.ledger.jobs.change(user, job_id, change.model_dump(exclude_unset=True))
+    service.bell.ring()
+    return models.whole(service.ledger.jobs.status(user, job_id))
+
+
+@router.post("/jobs/{id}/cancel", responses=documented(403, 404, 409, 422))
+def cancel_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
+    """Stop a job. Its finished chunks are kept, and their mean can still be read."""
+    service.ledger.jobs.cancel(user, job_id)
+    return models.whole(service.ledger.jobs.status(user, job_id))
+
+
+@router.post("/jobs/{id}/retry", responses=documented(403, 404, 409, 422))
+def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
+    """Go on with a failed or cancelled job from its finished chunks. A job that has succeeded is
+    computed again if its store is damaged."""
+    ledger, is_damaged = service.ledger, False
+    job = ledger.jobs.get(user, job_id)
+    if job.state == "succeeded" and job.owner == user:
+        try:
+            ledger.results.check(job)
+        except DamagedError:
+            is_damaged = True
+    ledger.jobs.retry(user, job_id, is_damaged)
+    service.bell.ring()
+    return models.whole(ledger.jobs.status(user, job_id))
+
+
+@router.delete(
+    "/jobs/{id}",
+    status_code=204,
+    response_description="It is gone.",
+    responses=documented(403, 404, 422),
+)
+def delete_job(job_id: JobId, user: Caller, service: TheService) -> None:
+    """Remove a job and all that it has stored, even while it runs."""
+    service.ledger.jobs.delete(user, job_id)
+    service.ledger.sweep()

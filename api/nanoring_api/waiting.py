@@ -1,0 +1,42 @@
+"""Holds requests until their jobs end. One query serves all of them, and none holds a thread."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from fastapi.concurrency import run_in_threadpool
+
+from nanoring_storage.database import UNAVAILABLE
+from nanoring_storage.jobs import Jobs
+
+# A small job is noticed soon after it ends, and a long wait costs little.
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_SECOND = 0.01, 0.2, 0.02
+
+
+class Waiters:
+    def __init__(self, jobs: Jobs) -> None:
+        self._jobs = jobs
+        self._waiting: dict[asyncio.Event, str] = {}
+        self._watcher: asyncio.Task[None] | None = None
+        self._latest = 0.0
+
+    async def until_ended(self, job_id: str, seconds: float) -> None:
+        ended = asyncio.Event()
+        self._waiting[ended], self._latest = job_id, time.monotonic()
+        if self._watcher is None or self._watcher.done():
+            self._watcher = asyncio.create_task(self._watch())
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), seconds)
+        finally:
+            del self._waiting[ended]
+
+    async def _watch(self) -> None:
+        while waiting := dict(self._waiting):
+            with suppress(*UNAVAILABLE):
+                active = await run_in_threadpool(self._jobs.still_active, set(waiting.values()))
+                for ended, job_id in waiting.items():
+                    if job_id not in active:
+                        ended.set()
+            pause = _PAUSE_PER_SECOND * (time.monotonic() - self._latest)
+            await asyncio.sleep(min(_SHORTEST_PAUSE + pause, _LONGEST_PAUSE))

@@ -1,0 +1,114 @@
+"""`nanoring doctor`: what this machine can do, and whether the service's parts answer."""
+
+import shutil
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, TypeAlias
+
+import typer
+from rich.filesize import decimal
+
+from nanoring._cli.output import AsJson, Exit, connect, print_records
+from nanoring._cli.service import DataDir
+from nanoring_engine.errors import DeviceError, NanoringError
+
+if TYPE_CHECKING:
+    from nanoring_storage.settings import Settings
+
+commands = typer.Typer()
+
+Check: TypeAlias = tuple[str, Callable[[], str]]
+
+
+class _AbsentError(Exception):
+    """The part is not there, and need not be."""
+
+
+@commands.command(epilog="Example: `nanoring doctor --compile-cuda sm_80`")
+def doctor(
+    compile_cuda: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ARCH", help="Also compile the GPU kernel for it. Needs no GPU."),
+    ] = None,
+    data_dir: DataDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the devices, the database, the store and the broker. Exits with 3 if one has failed."""
+    from nanoring_storage.settings import Settings
+
+    checks = [*_devices(), *_compilations(compile_cuda or [])]
+    findings = []
+    for name, check in [*checks, *_service(Settings.load(data_dir=data_dir))]:
+        try:
+            state, detail = "ok", check()
+        except _AbsentError as error:
+            state, detail = "absent", str(error)
+        except (NanoringError, OSError) as error:
+            state, detail = "failed", str(error)
+        findings.append({"part": name, "state": state, "detail": detail})
+    print_records(findings, as_json, "part", "state", "detail")
+    if any(each["state"] == "failed" for each in findings):
+        raise typer.Exit(Exit.REFUSED)
+
+
+def _absent(reason: str) -> str:
+    raise _AbsentError(reason)
+
+
+def _devices() -> Iterator[Check]:
+    from nanoring_engine.devices import open_device
+    from nanoring_engine.devices.cpu import usable_cores
+    from nanoring_engine.selfcheck import check_apart, count_gpus_apart
+
+    def check_gpu(name: str) -> str:
+        return str(check_apart(name))
+
+    yield "cpu", lambda: f"{open_device('cpu').name}, {usable_cores()} cores"
+    try:
+        for name in (f"cuda:{index}" for index in range(count_gpus_apart())):
+            yield name, partial(check_gpu, name)
+    except DeviceError as error:
+        yield "cuda", partial(_absent, str(error))
+
+
+def _compilations(architectures: list[str]) -> Iterator[Check]:
+    from nanoring_engine.devices.cuda_build import PRECISIONS, compile_for
+
+    def compiled(architecture: str, precision: str) -> str:
+        return str(compile_for(architecture, PRECISIONS[precision]))
+
+    for architecture in architectures:
+        for precision in PRECISIONS:
+            yield f"{architecture} {precision}", partial(compiled, architecture, precision)
+
+
+def _service(settings: "Settings") -> Iterator[Check]:
+    from nanoring_storage.home import read_address
+    from nanoring_storage.installation import check_schema, check_store
+    from nanoring_storage.ledger import Ledger
+    from nanoring_worker.broker import ping
+
+    def database() -> str:
+        check_schema(ledger.database)
+        return str(ledger.database)
+
+    def store() -> str:
+        check_store(settings, ledger.database)
+        return f"{settings.store_path}, {decimal(shutil.disk_usage(settings.store_path).free)} free"
+
+    def api() -> str:
+        client = connect()
+        return f"{client.url}, {client.health()['workers']} live workers"
+
+    if settings.database_url or (settings.home / "ledger.sqlite").exists():
+        ledger = Ledger(settings)
+        yield from (("database", database), ("store", store))
+    else:
+        for name in ("database", "store"):
+            yield name, partial(_absent, f"`nanoring serve` makes it in {settings.home}.")
+    if settings.broker_url or read_address(settings.home):
+        yield "broker", partial(ping, settings)
+    else:
+        yield "broker", partial(_absent, "`nanoring serve` starts it.")
+    if settings.url:
+        yield "service", api

@@ -1,0 +1,150 @@
+"""Commands about the jobs on a service."""
+
+from itertools import islice
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from rich.filesize import decimal
+
+from nanoring._cli.output import (
+    AsJson,
+    JobId,
+    SpecFile,
+    connect,
+    print_json,
+    print_records,
+    print_status,
+    print_table,
+)
+from nanoring._errors import JobError
+from nanoring._replies import DeviceWish, State
+
+if TYPE_CHECKING:
+    from nanoring._job import Job
+
+commands = typer.Typer()
+
+Name = Annotated[str | None, typer.Option(help="Any one line of text.")]
+Tags = Annotated[list[str] | None, typer.Option("--tag", help="A label. It may be repeated.")]
+Priority = Annotated[int | None, typer.Option(help="Among your jobs the higher goes first.")]
+Device = Annotated[DeviceWish | None, typer.Option(help="The workers that may compute it.")]
+Shared = Annotated[bool | None, typer.Option("--shared/--private", help="Let every user read it.")]
+
+
+def wait_for(job: "Job", as_json: bool) -> "Job":
+    try:
+        return job.wait(progress=None if as_json else True)
+    except JobError:
+        if as_json:
+            print_json(job.status)
+        raise
+
+
+@commands.command(epilog="Example: `job=$(nanoring submit lh2.json --tag draft)`")
+def submit(
+    spec: SpecFile,
+    name: Name = None,
+    tags: Tags = None,
+    priority: Priority = None,
+    device: Device = None,
+    shared: Shared = None,
+    as_json: AsJson = False,
+) -> None:
+    """Queue a job, and print its id."""
+    job = connect().submit(
+        spec, name=name, tags=tags, priority=priority, device=device, shared=shared
+    )
+    if as_json:
+        print_json(job.status)
+    else:
+        print(job.id)
+
+
+@commands.command(epilog="Example: `nanoring estimate lh2.json`")
+def estimate(spec: SpecFile, as_json: AsJson = False) -> None:
+    """Check a spec, and print its cost and size."""
+    cost = connect().estimate(spec)
+    if as_json:
+        print_json(cost)
+    else:
+        print(
+            f"{cost['realizations']} realizations in {cost['chunks']} chunks: about "
+            f"{cost['cpu_seconds']:g} s on one core, and {decimal(cost['stored_bytes'])} stored."
+        )
+
+
+@commands.command("list", epilog="Example: `nanoring list --state running`")
+def list_jobs(
+    state: Annotated[State | None, typer.Option(help="Only jobs in this state.")] = None,
+    kind: Annotated[str | None, typer.Option(help="Only jobs of this kind.")] = None,
+    tag: Annotated[str | None, typer.Option(help="Only jobs with this tag.")] = None,
+    name: Annotated[str | None, typer.Option(help="A part of the name.")] = None,
+    shared: Annotated[bool, typer.Option("--shared", help="The group's shared jobs.")] = False,
+    limit: Annotated[int, typer.Option(min=1, max=10**9, help="At most so many.")] = 50,
+    as_json: AsJson = False,
+) -> None:
+    """List your jobs, newest first."""
+    found = connect().jobs(state=state, kind=kind, tag=tag, name=name, shared=shared)
+    jobs = [job.status for job in islice(found, limit)]
+    if as_json:
+        print_json(jobs)
+        return
+    print_table(
+        ("id", "state", "progress", "kind", "name"),
+        (
+            (j["id"], j["state"], "{done}/{total}".format(**j["progress"]), j["kind"], j["name"])
+            for j in jobs
+        ),
+    )
+
+
+@commands.command(epilog="Example: `nanoring status $job --json`")
+def status(job: JobId, as_json: AsJson = False) -> None:
+    """Print a job's state and summaries."""
+    print_status(connect().job(job).status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring watch $job && nanoring fetch $job lh2.zarr`")
+def watch(job: JobId, as_json: AsJson = False) -> None:
+    """Show a job's progress until it ends. Ctrl-C leaves the job running."""
+    print_status(wait_for(connect().job(job), as_json).status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring update $job --shared --priority 10`")
+def update(
+    job: JobId,
+    name: Name = None,
+    tags: Tags = None,
+    priority: Priority = None,
+    device: Device = None,
+    shared: Shared = None,
+    as_json: AsJson = False,
+) -> None:
+    """Rename, tag or share a job, or change its priority or device."""
+    found = connect().job(job)
+    found.update(name=name, tags=tags, priority=priority, device=device, shared=shared)
+    print_status(found.status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring cancel $job`")
+def cancel(job: JobId, as_json: AsJson = False) -> None:
+    """Stop a job. Its finished chunks are kept."""
+    print_status(connect().job(job).cancel().status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring retry $job`")
+def retry(job: JobId, as_json: AsJson = False) -> None:
+    """Go on with a failed or cancelled job from its finished chunks."""
+    print_status(connect().job(job).retry().status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring delete $job`")
+def delete(job: JobId) -> None:
+    """Remove a job and all that it has stored."""
+    connect().job(job).delete()
+
+
+@commands.command(epilog="Example: `nanoring workers`")
+def workers(as_json: AsJson = False) -> None:
+    """List the workers, with their devices and current work."""
+    print_records(connect().workers(), as_json, "id", "device", "live", "busy", "job", "last_seen")

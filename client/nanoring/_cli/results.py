@@ -1,0 +1,70 @@
+"""Commands that save results and pictures."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nanoring._cli.output import AsJson, JobId, connect, print_json
+from nanoring_engine.errors import NanoringError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+commands = typer.Typer()
+
+
+def save_picture(dataset: "xr.Dataset", variable: str | None, path: Path) -> None:
+    from nanoring_engine.plots import FORMATS, render
+
+    if (suffix := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise NanoringError(f"Cannot tell the format of {path}. End it in {', '.join(FORMATS)}.")
+    picture = render(dataset, variable, suffix)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(picture)
+
+
+def _report(path: Path, as_json: bool) -> None:
+    if as_json:
+        print_json({"path": str(path)})
+    else:
+        print(path)
+
+
+@commands.command(epilog="Example: `nanoring fetch $job lh2.nc`")
+def fetch(
+    job: JobId,
+    path: Annotated[
+        Path | None, typer.Argument(help="NAME.zarr, or NAME.nc for NetCDF. By default JOB.zarr.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Download a result."""
+    found = connect().job(job)
+    _report(found.download(path or f"{found.id}.zarr", overwrite=overwrite), as_json)
+
+
+@commands.command(epilog="Example: `nanoring plot results/lh2.zarr superradiance --out s.svg`")
+def plot(
+    source: Annotated[str, typer.Argument(help="A job's id, or a saved result.")],
+    variable: Annotated[str | None, typer.Argument(help="By default an overview.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A .png, .svg or .pdf file.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a result, or a running job's mean so far."""
+    is_job = source.isalnum() and not Path(source).exists()
+    dataset = connect().job(source).dataset() if is_job else _open(Path(source))
+    out = out or Path("-".join(filter(None, (Path(source).stem, variable))) + ".png")
+    save_picture(dataset, variable, out)
+    _report(out, as_json)
+
+
+def _open(path: Path) -> "xr.Dataset":
+    import xarray as xr
+
+    path.stat()
+    try:
+        return xr.open_dataset(path, engine="zarr" if path.is_dir() else "h5netcdf")
+    except (OSError, ValueError, KeyError):
+        raise NanoringError(f"{path} is no Zarr store or NetCDF file.") from None

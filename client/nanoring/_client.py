@@ -1,0 +1,114 @@
+"""The service's routes as methods."""
+
+from collections.abc import Iterator, Sequence
+from typing import Self, cast
+
+from nanoring import _replies as replies
+from nanoring._connection import Connection, segment
+from nanoring._job import Job, wishes
+from nanoring._spec_files import SpecLike, as_spec
+
+_PAGE = 200
+
+
+class Client:
+    """A nanoring service.
+
+    `url` defaults to NANORING_URL, and then to the `nanoring serve` on the local data folder.
+    `token` defaults to NANORING_TOKEN, NANORING_ADMIN_TOKEN, and then to that folder's admin token.
+    A request is tried again for `patience` seconds while the service is away or asks for a pause.
+
+    A spec is a mapping, which may hold NumPy arrays, or the path of a JSON, YAML or TOML file.
+    """
+
+    def __init__(
+        self, url: str | None = None, token: str | None = None, *, patience: float = 60
+    ) -> None:
+        self._connection = Connection(url, token, patience)
+
+    def __repr__(self) -> str:
+        return f"nanoring.Client({self.url!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    def close(self) -> None:
+        """Datasets from this client can no longer load their values."""
+        self._connection.close()
+
+    def submit(
+        self,
+        spec: SpecLike,
+        *,
+        name: str | None = None,
+        tags: Sequence[str] | None = None,
+        priority: int | None = None,
+        device: replies.DeviceWish | None = None,
+        shared: bool | None = None,
+    ) -> Job:
+        """Queue a job. If you already have one for this spec, you get that one."""
+        body = {"spec": as_spec(spec), **wishes(name, tags, priority, device, shared)}
+        return Job(self._connection, self._connection.json("POST", "/v1/jobs", body))
+
+    def estimate(self, spec: SpecLike) -> replies.Estimate:
+        """Check a spec, and give its cost and size. Nothing is run."""
+        reply = self._connection.json("POST", "/v1/estimates", {"spec": as_spec(spec)})
+        return cast(replies.Estimate, reply)
+
+    def job(self, job_id: str) -> Job:
+        return Job(self._connection, self._connection.json("GET", f"/v1/jobs/{segment(job_id)}"))
+
+    def jobs(
+        self,
+        *,
+        state: replies.State | None = None,
+        kind: str | None = None,
+        tag: str | None = None,
+        name: str | None = None,
+        shared: bool = False,
+    ) -> Iterator[Job]:
+        """Your jobs, or with `shared` the group's, newest first. `name` matches a part."""
+        query = {"state": state, "kind": kind, "tag": tag, "name": name, "limit": _PAGE}
+        scope, before = "shared" if shared else "mine", None
+        while True:
+            page = self._connection.json("GET", "/v1/jobs", scope=scope, before=before, **query)
+            yield from (Job(self._connection, each) for each in page["jobs"])
+            if (before := page["next"]) is None:
+                return
+
+    def workers(self) -> list[replies.Worker]:
+        return list(self._connection.json("GET", "/v1/workers"))
+
+    def health(self) -> replies.Health:
+        return cast(replies.Health, self._connection.json("GET", "/healthz"))
+
+    def metrics(self) -> str:
+        """In Prometheus's text format."""
+        return self._connection.request("GET", "/v1/metrics").text
+
+    def issue_token(self, user: str) -> replies.NewToken:
+        """For the admin. A new name makes a new user."""
+        return cast(replies.NewToken, self._connection.json("POST", "/v1/tokens", {"user": user}))
+
+    def tokens(self) -> list[replies.Token]:
+        """Yours. The admin sees everybody's."""
+        return list(self._connection.json("GET", "/v1/tokens"))
+
+    def revoke_token(self, token_id: str) -> None:
+        self._connection.request("DELETE", f"/v1/tokens/{segment(token_id)}")
+
+    def users(self) -> list[replies.User]:
+        """Your use and quotas. The admin sees everybody's."""
+        return list(self._connection.json("GET", "/v1/users"))
+
+    def set_quotas(self, user: str, **quotas: int | None) -> replies.User:
+        """For the admin: `max_waiting_jobs` and `max_stored_bytes`. None restores the default."""
+        reply = self._connection.json("PATCH", f"/v1/users/{segment(user)}", quotas)
+        return cast(replies.User, reply)

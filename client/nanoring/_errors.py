@@ -1,0 +1,28 @@
+"""What a `Client` raises."""
+
+from collections.abc import Sequence
+
+from nanoring_engine.errors import Mistake, NanoringError
+
+
+class ServiceError(NanoringError):
+    """The service refused a request. The message is its own.
+
+    `status` is the HTTP status. With a 422, `mistakes` names each wrong field and its remedy.
+    """
+
+    def __init__(self, message: str, status: int = 0, mistakes: Sequence[Mistake] = ()) -> None:
+        super().__init__(message)
+        self.status, self.mistakes = status, list(mistakes)
+
+
+class UnreachableError(ServiceError):
+    """There is no service to ask, or it stayed away for all of the client's patience."""
+
+
+class JobError(NanoringError):
+    """A job that was waited for has failed or been cancelled. `state` says which."""
+
+    def __init__(self, message: str, job_id: str = "", state: str = "") -> None:
+        super().__init__(message)
+        self.job_id, self.state = job_id, state

@@ -1,0 +1,164 @@
+"""One job on a service."""
+
+import os
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
+
+from nanoring import _replies as replies
+from nanoring._connection import Connection, segment
+from nanoring._errors import JobError
+from nanoring._progress import progress_bar
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_ACTIVE = ("queued", "running")
+_QUIET_POLL, _SHOWN_POLL = 20, 0.5  # seconds
+
+
+class Job:
+    """A `Client` makes these. The properties are as of the last request about the job."""
+
+    def __init__(self, connection: Connection, status: dict[str, Any]) -> None:
+        self._connection, self._status = connection, status
+        self._path = f"/v1/jobs/{status['id']}"
+
+    def __repr__(self) -> str:
+        done, total = self.progress["done"], self.progress["total"]
+        return f"<nanoring.Job {self.id}: {self.state}, {done} of {total}>"
+
+    @property
+    def status(self) -> replies.Status:
+        """All that the service says of the job."""
+        return cast(replies.Status, self._status)
+
+    @property
+    def id(self) -> str:
+        return self.status["id"]
+
+    @property
+    def state(self) -> replies.State:
+        return self.status["state"]
+
+    @property
+    def progress(self) -> replies.Progress:
+        return self.status["progress"]
+
+    @property
+    def summary(self) -> dict[str, replies.Summary] | None:
+        return self.status["summary"]
+
+    @property
+    def error(self) -> str | None:
+        return self.status["error"]
+
+    @property
+    def spec(self) -> dict[str, Any]:
+        """With every default filled in."""
+        if "spec" not in self._status:  # a listing leaves it out
+            self.refresh()
+        return dict(self._status["spec"])
+
+    def refresh(self) -> Self:
+        return self._ask("GET")
+
+    def wait(self, timeout: float | None = None, *, progress: bool | None = None) -> Self:
+        """Until the job has succeeded. Raises `JobError` if it ends otherwise, and `TimeoutError`
+        after `timeout` seconds. By default a terminal or a notebook shows a progress bar."""
+        deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
+        with progress_bar(progress) as bar:
+            hold = 0.0 if bar.is_shown else _QUIET_POLL
+            while True:
+                self._ask("GET", wait=max(min(hold, deadline - time.monotonic()), 0))
+                note = self.status["waiting_for"] or self.state
+                bar.update(**self.progress, note=note, seconds_left=self.status["seconds_left"])
+                if self.state not in _ACTIVE:
+                    break
+                if time.monotonic() >= deadline:
+                    raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} s: {note}")
+                hold = hold or _SHOWN_POLL
+        if self.state != "succeeded":
+            ending = f"failed. {self.error}" if self.error else "was cancelled."
+            raise JobError(f"Job {self.id} {ending}", self.id, self.state)
+        return self
+
+    def cancel(self) -> Self:
+        """Its finished chunks are kept."""
+        return self._ask("POST", "/cancel")
+
+    def retry(self) -> Self:
+        """Go on from the finished chunks."""
+        return self._ask("POST", "/retry")
+
+    def update(
+        self,
+        *,
+        name: str | None = None,
+        tags: Sequence[str] | None = None,
+        priority: int | None = None,
+        device: replies.DeviceWish | None = None,
+        shared: bool | None = None,
+    ) -> Self:
+        """Change what is given."""
+        return self._ask("PATCH", body=wishes(name, tags, priority, device, shared))
+
+    def delete(self) -> None:
+        self._connection.request("DELETE", self._path)
+
+    def contents(self) -> replies.Contents:
+        """The result's variables, with their dimensions, shapes and units."""
+        return cast(replies.Contents, self._connection.json("GET", f"{self._path}/results"))
+
+    def read(self, variable: str, /, **selection: Any) -> "xr.DataArray":
+        """A slice, by coordinate: `read("population", time=slice(0, 100), site=8)`.
+
+        Until the job has succeeded it is of the mean so far, and its attribute `partial` is 1.
+        """
+        from nanoring._results import as_array, as_query
+
+        path = f"{self._path}/results/{segment(variable)}"
+        return as_array(self._connection.request("GET", path, as_query(selection)).json())
+
+    def dataset(self) -> "xr.Dataset":
+        """The result. It is lazy: only the chunks that are used cross the network.
+
+        Until the job has succeeded it holds the means so far, and its attribute `partial` is 1.
+        """
+        from nanoring._results import partial_dataset
+        from nanoring_storage.zarr_reader import open_dataset
+
+        if self.state != "succeeded" and (contents := self.contents())["partial"]:
+            return partial_dataset(contents, self.read)
+        return open_dataset(self._read_key)
+
+    def download(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Save the result: as NetCDF if the name ends in .nc, and otherwise as a Zarr folder."""
+        from nanoring._results import save
+
+        return save(self._read_key, Path(path), overwrite)
+
+    def plot(self, variable: str | None = None, *, format: Literal["png", "svg"] = "png") -> bytes:
+        """The service's picture of one variable, or its overview of the result."""
+        query = {"variable": variable, "format": format}
+        return self._connection.request("GET", f"{self._path}/plot", query).content
+
+    def _read_key(self, key: str) -> bytes:
+        return self._connection.request("GET", f"{self._path}/zarr/{key}").content
+
+    def _ask(self, method: str, action: str = "", body: object = None, **query: Any) -> Self:
+        self._status = self._connection.json(method, self._path + action, body, **query)
+        return self
+
+
+def wishes(
+    name: str | None,
+    tags: Sequence[str] | None,
+    priority: int | None,
+    device: str | None,
+    shared: bool | None,
+) -> dict[str, Any]:
+    labels = None if tags is None else [tags] if isinstance(tags, str) else list(tags)
+    given = {"name": name, "tags": labels, "priority": priority, "device": device, "shared": shared}
+    return {field: value for field, value in given.items() if value is not None}

@@ -1,0 +1,32 @@
+"""What needs no service."""
+
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from nanoring._progress import progress_bar
+from nanoring._spec_files import SpecLike, as_spec
+from nanoring_engine import result
+from nanoring_engine.devices import open_device
+from nanoring_engine.specs import make_plan
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = None) -> xr.Dataset:
+    """Compute a spec in this process, on one core or on `cuda:N`.
+
+    The Dataset equals a service's to the bit, on the same build and type of processor. A service's
+    limits do not apply. Raises `SpecError`, `SolverError` or `DeviceError`.
+    """
+    plan, processor = make_plan(as_spec(spec)), open_device(device)
+    with progress_bar(progress) as bar:
+        return result.simulate(plan, processor, lambda done: bar.update(done, plan.realizations))
+
+
+def plot(dataset: xr.Dataset, variable: str | None = None) -> "Figure":
+    """The picture of one variable, or the overview, as the command line and the service draw it."""
+    from nanoring_engine.plots import draw
+
+    return draw(dataset, variable)

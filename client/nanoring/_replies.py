@@ -1,0 +1,104 @@
+"""The shapes of the service's replies. The OpenAPI document explains each field."""
+
+from typing import Any, Literal, TypeAlias, TypedDict
+
+State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+DeviceWish: TypeAlias = Literal["any", "cpu", "cuda"]
+
+
+class Progress(TypedDict):
+    done: int
+    total: int
+
+
+class Summary(TypedDict):
+    value: float | None
+    sem: float | None
+    units: str | None
+    reason: str | None
+
+
+class Status(TypedDict):
+    id: str
+    kind: str
+    name: str | None
+    tags: list[str]
+    owner: str
+    shared: bool
+    priority: int
+    device: DeviceWish
+    state: State
+    progress: Progress
+    seconds_left: float | None
+    waiting_for: str | None
+    stored_bytes: int
+    created_at: str
+    started_at: str | None
+    finished_at: str | None
+    summary: dict[str, Summary] | None
+    warnings: list[str]
+    error: str | None
+
+
+class Estimate(TypedDict):
+    realizations: int
+    chunks: int
+    cpu_seconds: float
+    stored_bytes: int
+    memory_bytes: int
+    spec: dict[str, Any]
+
+
+class Described(TypedDict):
+    dims: list[str]
+    shape: list[int]
+    dtype: str
+    units: str
+    long_name: str
+
+
+class Contents(TypedDict):
+    partial: bool
+    realizations: int
+    variables: dict[str, Described]
+    coords: dict[str, Described]
+    attrs: dict[str, Any]
+    zarr: str | None
+
+
+class Worker(TypedDict):
+    id: str
+    host: str
+    pid: int
+    kind: str
+    device: str
+    last_seen: str
+    live: bool
+    busy: bool
+    job: str | None
+    chunks: list[int]
+
+
+class Health(TypedDict):
+    status: str
+    version: str
+    broker: bool
+    workers: int
+
+
+class Token(TypedDict):
+    id: str
+    user: str
+    created_at: str
+
+
+class NewToken(Token):
+    token: str
+
+
+class User(TypedDict):
+    name: str
+    waiting_jobs: int
+    max_waiting_jobs: int
+    stored_bytes: int
+    max_stored_bytes: int

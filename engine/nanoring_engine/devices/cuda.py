@@ -1,0 +1,97 @@
+"""One GPU, through CuPy. A process must not fork after it has made one."""
+
+from typing import Any
+
+import numpy as np
+
+from nanoring_engine import _kernel
+from nanoring_engine.arrays import DeviceArray, HostArray
+from nanoring_engine.devices.base import Device
+from nanoring_engine.devices.cuda_build import ENTRY_POINT, INSTALL_HINT, Block, first_line, options
+from nanoring_engine.errors import DeviceError
+
+_MEMORY_SHARE = 0.7  # of what is free, for a batch
+_BATCH_CPU_SECONDS = 200  # keeps a batch to seconds, so that users take turns on the GPU
+_LARGEST_BATCH = 16_384
+# Beyond this one block's plain products give way to cuBLAS. A judgement, not yet a measurement.
+_KERNEL_SITES = 64
+
+
+def gpu_count() -> int:
+    """Of those visible to this process. Raises `DeviceError` if CUDA is not there at all."""
+    try:
+        import cupy
+    except ImportError as error:
+        raise DeviceError(f"CUDA needs CuPy ({first_line(error)}). {INSTALL_HINT}") from None
+    try:
+        return int(cupy.cuda.runtime.getDeviceCount())
+    except RuntimeError as error:
+        raise DeviceError(
+            f"CUDA finds no GPU ({first_line(error)}). Check the driver with nvidia-smi, and "
+            "CUDA_VISIBLE_DEVICES."
+        ) from None
+
+
+class Cuda(Device):
+    kind = "cuda"
+    block_bytes = 256 << 20
+
+    def __init__(self, index: int) -> None:
+        if index >= (count := gpu_count()):
+            raise DeviceError(f"There is no cuda:{index}: {count} GPUs are visible, counted from 0.")
+        import cupy
+
+        self.xp = cupy
+        cupy.cuda.Device(index).use()
+        properties = cupy.cuda.runtime.getDeviceProperties(index)
+        self.name = f"cuda ({properties['name'].decode()})"
+        self._shared_limit = int(properties["sharedMemPerBlockOptin"])
+        self._kernels: dict[np.dtype[np.floating], Any] = {}
+
+    def batch_size(self, bytes_each: int, seconds_each: float) -> int:
+        free, _ = self.xp.cuda.runtime.memGetInfo()
+        free += self.xp.get_default_memory_pool().free_bytes()
+        by_memory, by_time = _MEMORY_SHARE * free / bytes_each, _BATCH_CPU_SECONDS / seconds_each
+        return max(1, int(min(by_memory, by_time, _LARGEST_BATCH)))
+
+    def prefers_kernel(self, sites: int, modes: int) -> bool:
+        return sites <= _KERNEL_SITES
+
+    def lanes(self, real: np.dtype[np.floating]) -> int:
+        return 1
+
+    def zeros(self, shape: tuple[int, ...], dtype: np.dtype[Any]) -> DeviceArray:
+        return self.xp.zeros(shape, dtype=dtype)
+
+    def to_device(self, array: HostArray) -> DeviceArray:
+        return self.xp.asarray(array, order="C")
+
+    def to_host(self, array: DeviceArray) -> HostArray:
+        return np.asarray(self.xp.asnumpy(array))
+
+    def address(self, array: DeviceArray) -> int:
+        return int(array.data.ptr)
+
+    def workspace(
+        self, trajectories: int, stride: int, modes: int, real: np.dtype[np.floating]
+    ) -> dict[str, DeviceArray]:
+        block = Block.fit(stride, modes, real, self._shared_limit)
+        sizes = {"stages": block.stages, "scratch": block.global_scratch}
+        return {name: self.zeros((trajectories, size), real) for name, size in sizes.items() if size}
+
+    def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
+        trajectories, stride, modes = (int(launch[0][n]) for n in ("trajectories", "stride", "modes"))
+        block = Block.fit(stride, modes, real, self._shared_limit)
+        # CuPy passes a NumPy array of one element by value.
+        self._kernel(real)((trajectories,), (block.threads,), (launch,), shared_mem=block.shared_bytes)
+
+    def release(self) -> None:
+        self.xp.get_default_memory_pool().free_all_blocks()
+
+    def _kernel(self, real: np.dtype[np.floating]) -> Any:
+        if real not in self._kernels:
+            module = self.xp.RawModule(code=_kernel.cuda_source(), options=options(real))
+            kernel = module.get_function(ENTRY_POINT)
+            kernel.max_dynamic_shared_size_bytes = self._shared_limit  # 48 KB unless asked for
+            self._kernels[real] = kernel
+        return self._kernels[real]

@@ -1,0 +1,129 @@
+"""Sets up a database with its store, and checks that a process has the right pair."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.runtime.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import select
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import Session
+
+from nanoring_engine import VERSION
+from nanoring_storage.database import Database
+from nanoring_storage.durable import create_once, make_folder
+from nanoring_storage.errors import SetupError
+from nanoring_storage.schema import Fact, User
+from nanoring_storage.settings import Settings
+
+ADMIN = "admin"
+_IDENTITY = "identity"
+
+
+def alembic_config(session: Session) -> Config:
+    config = Config(attributes={"connection": session.connection()})
+    folder = Path(__file__).parent / "migrations"
+    config.set_main_option("script_location", str(folder).replace("%", "%%"))
+    return config
+
+
+def migrate(settings: Settings) -> None:
+    """Create the ledger and the store, or bring them up to this version, all or nothing."""
+    settings.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    database = Database(settings)
+    try:
+        with database.write() as session:
+            current, known = _revisions(session)
+            if current is not None and current not in known:
+                raise SetupError(f"A later nanoring than {VERSION} made {database}. Upgrade.")
+            command.upgrade(alembic_config(session), "head")
+            if session.get(Fact, "store_id") is None:
+                _adopt_store(session, settings.store_path)
+            _check_store(session, settings.store_path)
+            session.merge(Fact(name="version", value=VERSION))
+            if session.get(User, ADMIN) is None:
+                session.add(User(name=ADMIN))
+    except DBAPIError as error:
+        raise _unreachable(database, error) from None
+    finally:
+        database.close()
+
+
+def check_schema(database: Database) -> None:
+    """Raise unless this version can work on the ledger."""
+    with _reading(database) as session:
+        current, known = _revisions(session)
+        if current != known[0]:
+            raise SetupError(
+                f"The ledger has the schema {current}, and nanoring {VERSION} needs {known[0]}. "
+                "Install the same version everywhere, and run `nanoring migrate`."
+            )
+        check_version(session)
+
+
+def check_store(settings: Settings, database: Database) -> str:
+    """Raise unless this process sees the ledger's store. Returns the installation's id."""
+    check_schema(database)
+    with _reading(database) as session:
+        return _check_store(session, settings.store_path)
+
+
+@contextmanager
+def _reading(database: Database) -> Iterator[Session]:
+    if database.is_sqlite and not Path(database.url.database or "").exists():
+        raise SetupError(f"There is no ledger at {database}. Run `nanoring migrate` or `serve`.")
+    try:
+        with database.read() as session:
+            yield session
+    except DBAPIError as error:
+        raise _unreachable(database, error) from None
+
+
+def check_version(session: Session) -> None:
+    version = session.scalar(select(Fact.value).where(Fact.name == "version"))
+    if version != VERSION:
+        raise SetupError(
+            f"This is nanoring {VERSION}, and the service runs {version}. "
+            "Install the same version everywhere, and run `nanoring migrate`."
+        )
+
+
+def _revisions(session: Session) -> tuple[str | None, list[str]]:
+    """The ledger's, and this version's from the newest down."""
+    scripts = ScriptDirectory.from_config(alembic_config(session))
+    current = MigrationContext.configure(session.connection()).get_current_revision()
+    return current, [script.revision for script in scripts.walk_revisions()]
+
+
+def _adopt_store(session: Session, store: Path) -> None:
+    make_folder(store)
+    if (store / _IDENTITY).exists() and any(store.glob("[0-9a-f]*/")):
+        raise SetupError(
+            f"The store {store} holds the results of another ledger. Restore that ledger, or set "
+            "NANORING_STORE_DIR to an empty folder."
+        )
+    create_once(store / _IDENTITY, secrets.token_hex(8).encode(), 0o644)
+    session.add(Fact(name="store_id", value=(store / _IDENTITY).read_text()))
+
+
+def _check_store(session: Session, store: Path) -> str:
+    expected = session.get_one(Fact, "store_id").value
+    try:
+        found = (store / _IDENTITY).read_text(errors="replace")
+    except OSError as error:
+        found = f"unreadable ({error.strerror})"
+    if found != expected:
+        raise SetupError(
+            f"{store} is not this service's store: its identity file is {found[:60]}, and the "
+            f"ledger expects {expected}. Mount the shared folder, and set NANORING_STORE_DIR to it."
+        )
+    return expected
+
+
+def _unreachable(database: Database, error: Exception) -> SetupError:
+    cause = str(getattr(error, "orig", error)).splitlines()[0]
+    return SetupError(f"Cannot use the database {database}: {cause}")

@@ -1,0 +1,73 @@
+"""Reads a published store, and never lets a damaged one pass for whole."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import google_crc32c
+import xarray as xr
+
+from nanoring_storage.errors import DamagedError, NotFoundError
+from nanoring_storage.zarr_layout import METADATA, arrays_of, chunk_counts, chunk_key, keys_of
+from nanoring_storage.zarr_reader import open_dataset
+
+
+class Published:
+    def __init__(self, folder: Path, digest: str) -> None:
+        self._folder = folder
+        self._root = self._file(METADATA)
+        if hashlib.sha256(self._root).hexdigest() != digest:
+            raise _damaged(METADATA, "has changed")
+        self._arrays = arrays_of(json.loads(self._root))
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """Lazy: indexing it reads only the chunks that are needed."""
+        return open_dataset(self.read)
+
+    def read(self, key: str) -> bytes:
+        """The content of a Zarr key. The key is looked up, and never taken as a path on trust."""
+        name, _, leaf = key.partition("/")
+        if key == METADATA:
+            return self._root
+        if name in self._arrays and leaf == METADATA:
+            return json.dumps(self._arrays[name]).encode()
+        if name not in self._arrays or not self._is_chunk(name, leaf):
+            raise NotFoundError("The store has no such key. Its zarr.json lists the arrays.")
+        content = self._file(key)
+        if (
+            len(content) < 5
+            or google_crc32c.value(content[:-4]).to_bytes(4, "little") != content[-4:]
+        ):
+            raise _damaged(key, "fails its checksum")
+        return content
+
+    def keys(self) -> Iterator[str]:
+        return keys_of(self._arrays)
+
+    def check(self) -> None:
+        """Read everything."""
+        for key in self.keys():
+            self.read(key)
+
+    def _is_chunk(self, name: str, leaf: str) -> bool:
+        grid, numbers = chunk_counts(self._arrays[name]), leaf.split(".")[1:]
+        if len(numbers) != len(grid) or not all(n.isdecimal() and len(n) < 12 for n in numbers):
+            return False
+        index = [int(number) for number in numbers]
+        return chunk_key(index) == leaf and all(i < n for i, n in zip(index, grid, strict=True))
+
+    def _file(self, key: str) -> bytes:
+        try:
+            return (self._folder / key).read_bytes()
+        except OSError as error:
+            raise _damaged(key, f"cannot be read ({error.strerror})") from None
+
+
+def _damaged(key: str, fault: str) -> DamagedError:
+    return DamagedError(
+        f"The stored result is damaged: {key} {fault}. Restore it from a backup, or retry the job "
+        "to compute it again."
+    )

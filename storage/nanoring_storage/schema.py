@@ -1,0 +1,177 @@
+"""The tables of the ledger. Every change needs a migration in migrations/versions.
+
+Times are seconds since 1970 by the database's clock, so that hosts need not agree on theirs.
+"""
+
+from typing import Any, ClassVar, Literal, TypeAlias
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    CheckConstraint,
+    Double,
+    ForeignKey,
+    Index,
+    MetaData,
+    Text,
+    UniqueConstraint,
+)
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+DeviceWish: TypeAlias = Literal["any", "cpu", "cuda"]
+ACTIVE = ("queued", "running")
+REDUCTION = -1  # the index of the task that merges a job's chunks, and in the end publishes them
+
+
+class Base(DeclarativeBase):
+    metadata = MetaData(
+        naming_convention={
+            "pk": "pk_%(table_name)s",
+            "fk": "fk_%(table_name)s_%(column_0_name)s",
+            "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+            "ck": "ck_%(table_name)s_%(constraint_name)s",
+            "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        }
+    )
+    type_annotation_map: ClassVar[dict[Any, Any]] = {
+        str: Text,
+        int: BigInteger,
+        float: Double,
+        dict[str, Any]: JSON(none_as_null=True),
+    }
+
+
+def _job_key() -> Mapped[str]:
+    return mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+
+
+class Fact(Base):
+    """About the installation: `store_id` and `version`."""
+
+    __tablename__ = "facts"
+    name: Mapped[str] = mapped_column(primary_key=True)
+    value: Mapped[str]
+
+
+class User(Base):
+    __tablename__ = "users"
+    name: Mapped[str] = mapped_column(primary_key=True)
+    stored_bytes: Mapped[int] = mapped_column(default=0)  # the sum over the user's jobs
+    max_waiting_jobs: Mapped[int | None]  # null: the service's setting
+    max_stored_bytes: Mapped[int | None]
+    # Where the user's latest work starts and ends on the fair-share clock; see `Tasks.claim`.
+    share_start: Mapped[float] = mapped_column(default=0)
+    share_end: Mapped[float] = mapped_column(default=0)
+
+
+class Token(Base):
+    __tablename__ = "tokens"
+    id: Mapped[str] = mapped_column(primary_key=True)
+    digest: Mapped[str] = mapped_column(unique=True)
+    user_name: Mapped[str] = mapped_column(ForeignKey("users.name"))
+    created_at: Mapped[float]
+
+
+class Job(Base):
+    __tablename__ = "jobs"
+    __table_args__ = (
+        UniqueConstraint("owner", "fingerprint"),
+        CheckConstraint(
+            "state IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="state"
+        ),
+        CheckConstraint("done BETWEEN 0 AND total", name="progress"),
+        CheckConstraint("NOT due OR state IN ('queued', 'running')", name="due"),
+        Index(None, "owner", "id"),
+        Index(None, "owner", "state", "id"),
+        Index(None, "shared", "id"),
+        Index(None, "due", "owner", "rank", "id"),
+    )
+    id: Mapped[str] = mapped_column(primary_key=True)  # ascends with the time of submission
+    owner: Mapped[str] = mapped_column(ForeignKey("users.name"))
+    fingerprint: Mapped[str]
+    kind: Mapped[str]
+    name: Mapped[str | None]
+    shared: Mapped[bool]
+    rank: Mapped[int]  # minus the priority, so that one ascending index gives the order of work
+    device: Mapped[DeviceWish] = mapped_column(Text)
+    state: Mapped[State] = mapped_column(Text, default="queued")
+    due: Mapped[bool] = mapped_column(default=True)  # it has work that nobody holds
+
+    total: Mapped[int]  # realizations
+    done: Mapped[int] = mapped_column(default=0)
+    chunk_size: Mapped[int]
+    next_chunk: Mapped[int] = mapped_column(default=0)  # the first that has no task yet
+    merged: Mapped[int] = mapped_column(default=0)  # chunks in the running tally
+    merged_token: Mapped[str | None]  # names that tally's file
+    merge_every: Mapped[int]
+
+    seconds_each: Mapped[float]  # estimated
+    bytes_each: Mapped[int]
+    stored_bytes: Mapped[int]
+    busy_seconds: Mapped[float] = mapped_column(default=0)  # measured, over the chunks done
+
+    created_at: Mapped[float]
+    started_at: Mapped[float | None]
+    finished_at: Mapped[float | None]
+    error: Mapped[str | None]
+    summary: Mapped[dict[str, Any] | None]
+    store_digest: Mapped[str | None]  # of the published store's metadata
+
+    @property
+    def chunks(self) -> int:
+        return -(-self.total // self.chunk_size)
+
+    def realizations(self, chunk: int) -> range:
+        return range(self.total)[chunk * self.chunk_size : (chunk + 1) * self.chunk_size]
+
+
+class JobSpec(Base):
+    """Apart from `jobs`, because a spec can take megabytes and a job's row changes all the time."""
+
+    __tablename__ = "job_specs"
+    job_id: Mapped[str] = _job_key()
+    text: Mapped[str]
+
+
+class JobTag(Base):
+    __tablename__ = "job_tags"
+    __table_args__ = (Index(None, "tag", "job_id"),)
+    job_id: Mapped[str] = _job_key()
+    tag: Mapped[str] = mapped_column(primary_key=True)
+
+
+class Task(Base):
+    """A chunk that has been handed out at least once, or a reduction. None outlives a success."""
+
+    __tablename__ = "tasks"
+    __table_args__ = (
+        CheckConstraint("state IN ('pending', 'leased', 'done')", name="state"),
+        CheckConstraint("(state = 'pending') = (token IS NULL)", name="token"),
+        Index(None, "state", "job_id", "chunk"),
+    )
+    job_id: Mapped[str] = _job_key()
+    chunk: Mapped[int] = mapped_column(primary_key=True)
+    state: Mapped[Literal["pending", "leased", "done"]] = mapped_column(Text, default="pending")
+    token: Mapped[str | None]  # of the attempt that holds or finished it; names its files
+    worker_id: Mapped[str | None]
+    expires_at: Mapped[float | None]
+    losses: Mapped[int] = mapped_column(default=0)  # attempts whose lease ran out
+
+
+class Worker(Base):
+    __tablename__ = "workers"
+    id: Mapped[str] = mapped_column(primary_key=True)
+    host: Mapped[str]
+    pid: Mapped[int]
+    kind: Mapped[str]
+    device: Mapped[str]
+    last_seen: Mapped[float]
+
+
+class Litter(Base):
+    """A path in the store that is no longer wanted, kept here until it is surely gone."""
+
+    __tablename__ = "litter"
+    path: Mapped[str] = mapped_column(primary_key=True)
+    since: Mapped[float]

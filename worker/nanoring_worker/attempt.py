@@ -1,0 +1,134 @@
+"""One attempt at a lease: compute its chunks, or reduce its job, and hand in the outcome."""
+
+import itertools
+import logging
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from nanoring_engine.devices import Device
+from nanoring_engine.ensemble import compute_chunks
+from nanoring_engine.errors import NanoringError
+from nanoring_storage.database import UNAVAILABLE
+from nanoring_storage.errors import NotFoundError
+from nanoring_storage.folders import DamagedChunkError
+from nanoring_storage.ledger import Ledger
+from nanoring_storage.schema import REDUCTION
+from nanoring_storage.tasks import Lease, LeaseLostError
+
+log = logging.getLogger("nanoring.worker")
+T = TypeVar("T")
+
+
+class StoppingError(Exception):
+    """The worker has been told to stop."""
+
+
+class Attempt:
+    def __init__(
+        self, ledger: Ledger, lease: Lease, device: Device, is_stopping: Callable[[], bool]
+    ) -> None:
+        self.lease = lease
+        self.is_lost = False  # set by the thread that renews the lease
+        self.has_crashed = False  # on an error that nanoring did not foresee
+        self._ledger, self._tasks, self._device = ledger, ledger.tasks, device
+        self._is_stopping = is_stopping
+        self._folder = ledger.results.folder(lease.job.id)
+
+    def run(self) -> None:
+        try:
+            if self.lease.is_reduction:
+                self._reduce()
+            else:
+                self._compute()
+            return
+        except (LeaseLostError, NotFoundError):
+            log.info("job=%s is no longer this worker's", self.lease.job.id)
+            verdict: Callable[[], None] = lambda: None  # noqa: E731
+        except StoppingError:
+            verdict = partial(self._tasks.release, self.lease)
+        except Exception as error:
+            spoiled = [error.chunk] if isinstance(error, DamagedChunkError) else []
+            verdict = partial(self._tasks.fail, self.lease, self._explain(error), spoiled)
+        with suppress(LeaseLostError, StoppingError):
+            self._patiently(verdict)
+            self._patiently(self._tidy)
+
+    def _pulse(self) -> None:
+        if self.is_lost:
+            raise LeaseLostError
+        if self._is_stopping():
+            raise StoppingError
+
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """Wait out a database that is away, rather than throw finished work away."""
+        while True:
+            try:
+                return action()
+            except UNAVAILABLE:
+                if self._is_stopping():
+                    raise StoppingError from None
+                time.sleep(0.5)
+
+    def _compute(self) -> None:
+        job, chunks, token = self.lease.job, self.lease.chunks, self.lease.token
+        plan = self._patiently(partial(self._ledger.results.plan, job.id))
+        started = time.perf_counter()
+        results = compute_chunks(plan, [job.realizations(c) for c in chunks], self._device, self._pulse)
+        for chunk, reduced in zip(chunks, results, strict=True):
+            self._folder.write_chunk(chunk, token, reduced)
+            seconds, started = time.perf_counter() - started, time.perf_counter()
+            self._patiently(partial(self._tasks.finish_chunk, self.lease, chunk, seconds))
+            log.info("job=%s chunk=%d done in %.2f s", job.id, chunk, seconds)
+
+    def _reduce(self) -> None:
+        results, token = self._ledger.results, self.lease.token
+        self._patiently(partial(results.plan, self.lease.job.id))
+        job, tokens = self._patiently(partial(self._tasks.finished_chunks, self.lease.job.id))
+        if job is None:
+            raise LeaseLostError
+        if job.done == job.total:
+            summary, digest = results.write_draft(job, tokens, token, self._pulse)
+            put_in_place = partial(self._folder.put_in_place, token)
+            self._patiently(partial(self._tasks.publish, self.lease, summary, digest, put_in_place))
+            shutil.rmtree(self._folder.work, ignore_errors=True)
+            return
+        in_order = itertools.takewhile(tokens.__contains__, itertools.count(job.merged))
+        absorbed = {chunk: tokens[chunk] for chunk in in_order}
+        self._folder.write_tally(REDUCTION, token, results.tally(job, absorbed))
+        self._patiently(partial(self._tasks.finish_merge, self.lease, job.merged + len(absorbed)))
+        for chunk, old in (absorbed | {REDUCTION: job.merged_token or ""}).items():
+            self._folder.remove_tally(chunk, old)
+
+    def _tidy(self) -> None:
+        """Remove this attempt's files. The ledger is asked first, because a commit whose answer was
+        lost may have made some of them count."""
+        job, tokens = self._tasks.finished_chunks(self.lease.job.id)
+        if job is None or job.state == "succeeded":
+            shutil.rmtree(self._folder.work if job else self._folder.path, ignore_errors=True)
+            return
+        counted = tokens | {REDUCTION: job.merged_token}
+        for chunk in self.lease.chunks:
+            if counted.get(chunk) != self.lease.token:
+                with suppress(OSError):
+                    self._folder.discard(chunk, self.lease.token)
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, NanoringError):
+            return str(error)
+        if isinstance(error, OSError):
+            return (
+                f"The store cannot be written or read: {error.strerror}. Free space or mend the "
+                "store, then retry, which keeps the finished chunks."
+            )
+        if isinstance(error, MemoryError):
+            return "The worker ran out of memory. Store fewer times or variables."
+        self.has_crashed = True
+        log.error("job=%s met an unforeseen error", self.lease.job.id, exc_info=error)
+        return (
+            f"{self._device.name} met an unforeseen {type(error).__name__}. The worker's log has "
+            "the details, under this job's id."
+        )

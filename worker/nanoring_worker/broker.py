@@ -1,0 +1,120 @@
+"""Celery's part: waking workers.
+
+A message names no work. It is a ticket that tells one worker to ask the ledger what is due. So the
+choice of work is made at the last moment, a message that comes twice does no harm, and a broker
+that loses everything loses nothing.
+"""
+
+import logging
+import threading
+from collections.abc import Iterable
+from typing import Any
+
+from celery import Celery
+
+from nanoring_storage.errors import SetupError
+from nanoring_storage.settings import Settings
+
+log = logging.getLogger("nanoring.broker")
+
+TASK = "nanoring.work"
+KINDS = ("cpu", "cuda")
+# A worker that finds more work due rings again, so two tickets wake any number of workers.
+_TICKETS = 2
+
+
+def queue_name(installation: str, kind: str) -> str:
+    """Installations may share a broker."""
+    return f"nanoring.{installation}.{kind}"
+
+
+def make_app(settings: Settings) -> "Celery[Any]":
+    if not settings.broker.startswith(("redis://", "rediss://", "redis+socket://")):
+        raise SetupError("NANORING_BROKER_URL must be redis://, rediss:// or redis+socket://.")
+    app: Celery[Any] = Celery("nanoring", set_as_current=False)
+    app.conf.update(
+        broker_read_url=settings.broker,
+        broker_write_url=settings.broker,
+        broker_connection_max_retries=None,
+        broker_connection_retry_on_startup=True,
+        broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 3, "max_retries": 0},
+        task_ignore_result=True,
+        # With these a busy worker holds no ticket that an idle one could use.
+        task_acks_late=True,
+        task_reject_on_worker_lost=True,
+        worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_remote_control=False,
+        worker_hijack_root_logger=False,
+        worker_redirect_stdouts=False,
+        worker_proc_alive_timeout=60,
+    )
+    return app
+
+
+def ping(settings: Settings) -> str:
+    """The broker's address without its password. Raises `SetupError` if it does not answer."""
+    with make_app(settings) as app, app.connection_for_write() as connection:
+        try:
+            connection.ensure_connection(max_retries=0)
+        except Exception as error:  # Kombu wraps only some of the driver's errors
+            raise SetupError(f"Cannot use the broker {connection.as_uri()}: {error}") from None
+        return connection.as_uri()
+
+
+class Bell:
+    """Sends tickets from a thread of its own, so that a broker that is away holds nobody up.
+
+    A ring that is lost is made up for: an idle worker rings whenever it sees work due.
+    """
+
+    def __init__(self, app: "Celery[Any]", installation: str) -> None:
+        self._app, self._installation = app, installation
+        self._wanted: set[str] = set()
+        self._changed = threading.Condition()
+        self._is_closed = self._is_failing = False
+        self._thread = threading.Thread(target=self._run, name="bell", daemon=True)
+        self._thread.start()
+
+    def ring(self, kinds: Iterable[str] = KINDS) -> None:
+        with self._changed:
+            self._wanted.update(kinds)
+            self._changed.notify()
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify()
+
+    def _run(self) -> None:
+        connection = None
+        while kinds := self._next_ring():
+            for _ in range(2):  # a connection that the broker has dropped fails once
+                try:
+                    connection = connection or self._app.connection_for_write()
+                    self._send(connection, kinds)
+                    self._is_failing = False
+                    break
+                except Exception as error:  # Kombu wraps only some of the driver's errors
+                    fault = str(error)
+                    if connection:
+                        connection.collect()
+                    connection = None
+            else:
+                if not self._is_failing:
+                    log.warning("The broker is away, and work waits for it: %s", fault)
+                self._is_failing = True
+
+    def _next_ring(self) -> list[str]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._wanted or self._is_closed)
+            kinds, self._wanted = sorted(self._wanted), set()
+            return [] if self._is_closed else kinds
+
+    def _send(self, connection: Any, kinds: list[str]) -> None:
+        for kind in kinds:
+            queue = queue_name(self._installation, kind)
+            waiting = connection.default_channel.queue_declare(queue).message_count
+            for _ in range(_TICKETS - waiting):
+                self._app.send_task(TASK, queue=queue, connection=connection, retry=False)
