@@ -11,7 +11,7 @@ from pydantic.json_schema import models_json_schema
 
 from nanoring_api import problems
 from nanoring_api.context import Service
-from nanoring_api.job_models import JobChange, JobRequest
+from nanoring_api.job_models import CheckRequest, JobChange, JobRequest
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.routes import accounts, jobs, operations, results
@@ -26,7 +26,14 @@ from nanoring_worker.broker import Bell, make_app
 _DESCRIPTION = """Disorder ensembles of Davydov D1 exciton dynamics. Energies are in cm⁻¹, times in
 fs and lengths in Å, as the names of the fields say. Sites count from 0."""
 # Routes read their bodies through `bodies.body`, so FastAPI does not know of these.
-_MODELS = (JobRequest, JobChange, accounts.TokenRequest, accounts.Quotas, problems.Problem)
+_MODELS = (
+    JobRequest,
+    CheckRequest,
+    JobChange,
+    accounts.TokenRequest,
+    accounts.Quotas,
+    problems.Problem,
+)
 
 
 class _Api(FastAPI):
@@ -74,7 +81,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
     for module in (jobs, results, accounts, operations):
-        app.include_router(module.router, prefix="/v1", responses=problems.documented(401, 429, 503))
+        app.include_router(
+            module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
+        )
     app.include_router(operations.open_router)
     return app
 

@@ -18,7 +18,9 @@ from nanoring_storage.ledger import Ledger
 from nanoring_storage.settings import Settings
 from nanoring_worker.broker import Bell
 
-_bearer = HTTPBearer(auto_error=False, description="A token from `POST /v1/tokens`, or the admin's.")
+_bearer = HTTPBearer(
+    auto_error=False, description="A token from `POST /v1/tokens`, or the admin's."
+)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,17 @@ from pydantic_core import to_json
 from nanoring_engine.arrays import HostArray
 
 _TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 19  # numbers
+
+
+def dtype_name(dtype: np.dtype[Any]) -> str:
+    return dtype.name if dtype.kind in "ifc" else "str"
+
+
+def plain(array: xr.DataArray) -> xr.DataArray:
+    """Text gets a fixed width, which npy can hold without pickling."""
+    if array.dtype.kind in "ifc":
+        return array
+    return array.copy(data=np.array(array.values.tolist(), str).reshape(array.shape))
 
 
 def _blocks(variable: xr.Variable, most: int) -> Iterator[HostArray]:
@@ -51,6 +63,7 @@ def as_json(array: xr.DataArray, facts: Mapping[str, Any]) -> Iterator[bytes]:
         "name": array.name,
         "dims": array.dims,
         "shape": array.shape,
+        "dtype": dtype_name(array.dtype),
         "units": array.attrs["units"],
         "long_name": array.attrs["long_name"],
         **facts,
@@ -89,7 +102,7 @@ def as_csv(array: xr.DataArray) -> Iterator[bytes]:
     for block in _blocks(array.variable, _TEXT_BLOCK):
         flat = block.ravel()
         parts = np.stack([flat.real, flat.imag] if is_complex else [flat], axis=1)
-        cells = ([None if x != x else x for x in row] for row in parts.tolist())
+        cells = (map(_cell, row) for row in parts.tolist())
         yield _rows([*place, *row] for row, place in zip(cells, places, strict=False))
 
 
@@ -97,3 +110,32 @@ def _rows(rows: Any) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode()
+
+
+def _cell(value: float | str) -> float | str | None:
+    """A spreadsheet would run text that starts like a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return None if value != value else value
+
+
+class _Pipe(io.RawIOBase):
+    def __init__(self) -> None:
+        self.pieces: list[bytes] = []
+
+    def write(self, piece: Any) -> int:
+        self.pieces.append(bytes(piece))
+        return len(piece)
+
+    def drain(self) -> bytes:
+        content, self.pieces = b"".join(self.pieces), []
+        return content
+
+
+def as_zip(members: Iterable[tuple[str, bytes]]) -> Iterator[bytes]:
+    pipe = _Pipe()
+    with zipfile.ZipFile(pipe, "w") as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+            yield pipe.drain()
+    yield pipe.drain()

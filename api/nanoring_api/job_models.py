@@ -6,12 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from nanoring_engine.specs import Spec
-from nanoring_engine.validation import Model
+from nanoring_engine.specs import Base, CheckOptions, Spec
+from nanoring_engine.validation import ONE_LINE, Model
 from nanoring_storage.schema import DeviceWish, State
 from nanoring_storage.status import JobStatus
 
-ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=ONE_LINE)]
 Tags = Annotated[
     list[Annotated[str, Field(min_length=1, max_length=64, pattern=ONE_LINE)]],
@@ -39,6 +38,13 @@ class JobRequest(JobChange):
 
     spec: Spec
     """What to compute."""
+
+
+class CheckRequest(JobChange, CheckOptions):
+    """A spec whose errors are to be found."""
+
+    spec: Base
+    """Dynamics or a spectrum, by the method d1."""
 
 
 class Reply(BaseModel):
@@ -120,6 +126,8 @@ class ListedJob(Reply):
     """When it ended."""
     summary: dict[str, Summary] | None
     """Once it has succeeded."""
+    warnings: list[str]
+    """Once it has succeeded: reasons to doubt the result."""
     error: str | None
     """If it has failed: why, and what to change."""
 
@@ -154,11 +162,12 @@ def moment(seconds: float) -> datetime:
 
 def _fields(status: JobStatus) -> dict[str, Any]:
     job = status.job
-    same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes", "summary")
+    same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes")
     times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
     return {
         **{name: getattr(job, name) for name in (*same, "error")},
         **{name: seconds and moment(seconds) for name, seconds in times.items()},
+        **(job.outcome or {"summary": None, "warnings": []}),
         "tags": status.tags,
         "priority": -job.rank,
         "progress": Progress(done=job.done, total=job.total),

@@ -65,7 +65,10 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def problem(
-    status: int, detail: str, errors: Sequence[Mistake] = (), headers: Mapping[str, str] | None = None
+    status: int,
+    detail: str,
+    errors: Sequence[Mistake] = (),
+    headers: Mapping[str, str] | None = None,
 ) -> JSONResponse:
     title = HTTPStatus(status).phrase
     body = {"type": "about:blank", "title": title, "status": status, "detail": detail}
@@ -73,7 +76,14 @@ def problem(
 
 
 def install(app: FastAPI) -> None:
-    for kind in (*_STATUS, *UNAVAILABLE, SpecError, RequestValidationError, HTTPException, Exception):
+    for kind in (
+        *_STATUS,
+        *UNAVAILABLE,
+        SpecError,
+        RequestValidationError,
+        HTTPException,
+        Exception,
+    ):
         app.add_exception_handler(kind, _answer)
 
 

@@ -1,6 +1,7 @@
 """Turns `?time=0:100&site=8` into a slice of a variable, without reading it."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
@@ -12,16 +13,17 @@ from nanoring_engine.validation import choose_from
 _MOST_VALUES = 1000
 _CLOSE = 1e-4  # of the grid's spacing, so that 0.3927 finds π/8
 
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Indexer = int | slice | list[int]
 
 
-def select(array: xr.DataArray, query: Sequence[tuple[str, str]]) -> xr.DataArray:
+def select(array: Data, query: Sequence[tuple[str, str]]) -> Data:
     """One value drops its dimension. `a:b` includes both ends, and `a,b,c` keeps its order."""
     indexers: dict[str, Indexer] = {}
     for name, text in query:
         if name not in array.coords:
             choices = [*map(str, array.coords), "format"]
-            raise refusal(name, text, f"not a coordinate of {array.name}", choose_from(choices, name))
+            raise refusal(name, text, "not one of its coordinates", choose_from(choices, name))
         dim = str(array.coords[name].dims[0])
         if dim in indexers:
             raise refusal(name, text, f"{dim} is selected twice", "Give one list, such as 0,8.")

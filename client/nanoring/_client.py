@@ -62,6 +62,24 @@ class Client:
         reply = self._connection.json("POST", "/v1/estimates", {"spec": as_spec(spec)})
         return cast(replies.Estimate, reply)
 
+    def check(
+        self,
+        spec: SpecLike,
+        *,
+        realizations: int | None = None,
+        max_phonons: int | None = None,
+        budget_cpu_seconds: float | None = None,
+    ) -> Job:
+        """Queue a job that finds each variable's statistical, integration and ansatz errors."""
+        given = {
+            "spec": as_spec(spec),
+            "realizations": realizations,
+            "max_phonons": max_phonons,
+            "budget_cpu_seconds": budget_cpu_seconds,
+        }
+        body = {field: value for field, value in given.items() if value is not None}
+        return Job(self._connection, self._connection.json("POST", "/v1/checks", body))
+
     def job(self, job_id: str) -> Job:
         return Job(self._connection, self._connection.json("GET", f"/v1/jobs/{segment(job_id)}"))
 

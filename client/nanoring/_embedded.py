@@ -40,7 +40,9 @@ def listen(host: str, port: int) -> socket.socket:
         family = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0][0]
         listener = socket.create_server((host, port), family=family, backlog=1024)
     except (OSError, UnicodeError) as error:
-        raise SetupError(f"Cannot listen on {host}, port {port}: {error}. Choose another.") from None
+        raise SetupError(
+            f"Cannot listen on {host}, port {port}: {error}. Choose another."
+        ) from None
     # Connections inherit it. Without it a reply's body would wait 40 ms behind its header.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
@@ -60,7 +62,9 @@ def supervise(
         broker = None
         if settings.broker_url is None:
             path = stack.enter_context(_socket_path(settings.home))
-            settings = settings.model_copy(update={"broker_url": SecretStr(f"redis+socket://{path}")})
+            settings = settings.model_copy(
+                update={"broker_url": SecretStr(f"redis+socket://{path}")}
+            )
             broker = Child("broker", _valkey_command(path))
         record = settings.home / "children.json"
         children = Children(record, settings.environment() | _ONE_THREAD, output)

@@ -6,7 +6,7 @@ import xarray as xr
 
 from nanoring._progress import progress_bar
 from nanoring._spec_files import SpecLike, as_spec
-from nanoring_engine import result
+from nanoring_engine import simulation
 from nanoring_engine.devices import open_device
 from nanoring_engine.specs import make_plan
 
@@ -22,7 +22,9 @@ def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = Non
     """
     plan, processor = make_plan(as_spec(spec)), open_device(device)
     with progress_bar(progress) as bar:
-        return result.simulate(plan, processor, lambda done: bar.update(done, plan.realizations))
+        return simulation.simulate(
+            plan, processor, lambda done: bar.update(done, plan.realizations)
+        )
 
 
 def plot(dataset: xr.Dataset, variable: str | None = None) -> "Figure":

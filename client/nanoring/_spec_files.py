@@ -10,6 +10,6 @@ SpecLike: TypeAlias = Mapping[str, Any] | str | os.PathLike[str]
 
 
 def as_spec(spec: SpecLike) -> Any:
-    from nanoring_engine.specs import as_json_data
+    from nanoring_engine.json_data import as_json_data
 
     return as_json_data(spec) if isinstance(spec, Mapping) else json.loads(Path(spec).read_text())

@@ -10,6 +10,7 @@ add_compile_options(-Wall -Wextra)
 find_package(Python REQUIRED COMPONENTS Interpreter Development.SABIModule)
 python_add_library(_kernel MODULE USE_SABI 3.11 WITH_SOABI module.cpp)
 install(TARGETS _kernel DESTINATION nanoring_engine)
+install(DIRECTORY ../../examples/ DESTINATION nanoring_engine/example_specs)
 
 # No -ffast-math: the step control must see NaN, and exp and sin round by adding a large number.
 function(add_cpu_build name)

@@ -1,4 +1,4 @@
-// The kernel's entry point on a CPU. NANORING_BUILD names the instruction set.
+// The kernel's entry points on a CPU. NANORING_BUILD names the instruction set.
 #include "cpu.hpp"
 
 #include <stdlib.h>
@@ -7,6 +7,7 @@
 #include "team_cpu.hpp"
 // The team comes first: it defines NANORING_OUTLINE.
 #include "integrator.hpp"
+#include "pair_sums.hpp"
 
 namespace nanoring {
 namespace {
@@ -39,11 +40,19 @@ bool advance(const void* bytes) {
     return true;
 }
 
+void pair_sums(const void* bytes) {
+    static_assert(sizeof(PairSums) == pair_sums_bytes);
+    PairSums work;
+    memcpy(&work, bytes, sizeof work);
+    [[maybe_unused]] const FlushSubnormals flushing;
+    work.run();
+}
+
 }  // namespace
 
 #define NANORING_QUOTE(name) #name
 #define NANORING_NAME(name) NANORING_QUOTE(name)
 const CpuBuild NANORING_BUILD{NANORING_NAME(NANORING_BUILD), pack_bytes, advance<double>,
-                              advance<float>};
+                              advance<float>, pair_sums};
 
 }  // namespace nanoring

@@ -9,7 +9,10 @@ struct CpuBuild {
     // Each takes a Launch, and returns false if there is no memory to work in.
     bool (*advance_double)(const void* launch);
     bool (*advance_single)(const void* launch);
+    void (*pair_sums)(const void* work);  // takes a PairSums
 };
+
+constexpr int pair_sums_bytes = 72;
 
 extern const CpuBuild baseline, avx2, avx512;
 

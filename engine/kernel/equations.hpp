@@ -25,7 +25,7 @@ struct Equations {
     Team team;
     int sites, modes, packs;  // packs in a row
     Real epsilon_squared;
-    const Real* frequency;
+    const Real *frequency, *local_coupling;
     const Pack *coupling, *hamiltonian, *damping;
     Pack *mixed, *overlap, *hopping, *flux;
     Pack *norms, *total_re, *total_im, *inverse_re, *inverse_im, *phase;
@@ -38,6 +38,7 @@ struct Equations {
           packs(int(launch.stride) / Team::lanes),
           epsilon_squared(Real(launch.epsilon * launch.epsilon)),
           frequency(launch.frequency),
+          local_coupling(launch.local_coupling),
           coupling(packed(launch.coupling)),
           hamiltonian(packed(launch.hamiltonian + trajectory * launch.sites * launch.stride)),
           damping(packed(launch.damping)),
@@ -107,6 +108,14 @@ struct Equations {
                 shared + flux[B + i] - total.re * lambda.im - total.im * lambda.re};
     }
 
+    // f_nq. A local bath's is real and on one site, so it is made here and not read from memory.
+    template <bool local>
+    Complex force(int q, int p) const {
+        if (!local) return {coupling[q * packs + p], coupling[block() + q * packs + p]};
+        const Pack zero{};
+        return {coupling[p] == local_coupling[2 * q] ? zero + local_coupling[2 * q + 1] : zero, zero};
+    }
+
     NANORING_OUTLINE void derivative(const Pack* y, Pack* slope) const {
         find_overlap(y);
         const Equations e = *this;  // a local copy, which no store through a pointer can change
@@ -119,17 +128,7 @@ struct Equations {
             e.inverse_im[p] = -im * inverse;
         });
         find_flux(y);
-        team.sum_rows(modes, P, phase, [&](int q, int p) {
-            const int i = q * P + p;
-            const Complex lambda{y[i], y[B + i]}, f{e.coupling[i], e.coupling[B + i]};
-            const Complex o = omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, lambda);
-            const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
-                            o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
-            const Real w = e.frequency[q];
-            slope[i] = (u.im - f.im) + w * lambda.im;
-            slope[B + i] = (f.re - u.re) - w * lambda.re;
-            return (u.re + f.re) * lambda.re + (u.im + f.im) * lambda.im;
-        });
+        if (local_coupling) find_slopes<true>(y, slope); else find_slopes<false>(y, slope);
         team.barrier();
         team.each(P, [&](int p) {
             slope[2 * B + p] = e.total_im[p] - alpha[P + p] * e.phase[p];
@@ -139,6 +138,24 @@ struct Equations {
     }
 
 private:
+    // dλ/dt, and phase = Re Σ_q (u + f) λ*
+    template <bool local>
+    void find_slopes(const Pack* y, Pack* slope) const {
+        const Equations e = *this;
+        const int P = packs, B = block();
+        team.sum_rows(modes, P, phase, [&](int q, int p) {
+            const int i = q * P + p;
+            const Complex lambda{y[i], y[B + i]}, f = e.template force<local>(q, p);
+            const Complex o = omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, lambda);
+            const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
+                            o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
+            const Real w = e.frequency[q];
+            slope[i] = (local ? u.im : u.im - f.im) + w * lambda.im;
+            slope[B + i] = (f.re - u.re) - w * lambda.re;
+            return (u.re + f.re) * lambda.re + (local ? u.im : u.im + f.im) * lambda.im;
+        });
+    }
+
     // hopping[0..2][m][n] = Re, Im and Re + Im of M_nm = K_nm S_nm α_m
     template <bool damped>
     void find_hopping(const Pack* y) const {

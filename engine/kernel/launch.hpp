@@ -14,7 +14,7 @@ using Count = long long;
 // Every member takes eight bytes, so the layout is the same for every compiler.
 template <class Real>
 struct Launch {
-    Count trajectories, sites, stride, modes, times;
+    Count trajectories, sites, stride, modes, twins, times;
     Count budget;     // steps that a trajectory may try in this launch
     Count max_steps;  // and in all
     double tolerance, first_step, smallest_step;
@@ -25,7 +25,10 @@ struct Launch {
     const double* tableau;        // [Tableau::rows][Tableau::stages]
     const double* output_times;   // [times], ascending from 0
     const Real* frequency;        // [Q]
-    const Real* coupling;         // [2Q] rows: Re f, then Im f
+    const Real* coupling;         // [2Q] rows: Re f, then Im f. For a local bath one row: 0, 1, 2…
+    const Real* local_coupling;   // [Q][2]: each mode's site and its real f; null if not local
+    const Count* partners;        // [twins]: the last modes are the thermal twins of these
+    const Real* twin_weights;     // [2][twins]; see `Problem.twin_weights`
     const Real* damping;          // [N] rows: Im K; null without a sink
     const Real* dipole_products;  // [N] rows: d_n·d_m
     const Real* hartley;          // [N] rows: (cos k d − sin k d)/N, with d down and k across
@@ -56,7 +59,7 @@ struct Status {
 struct Record {
     enum {
         coherence_size, inverse_population_ratio, superradiance,
-        exciton_energy, phonon_energy, interaction_energy, deviation, scalars
+        exciton_energy, phonon_energy, twin_energy, interaction_energy, deviation, scalars
     };
     static constexpr int width(int sites, int modes) { return scalars + 2 * sites + 2 * modes; }
 };

@@ -42,23 +42,43 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
     return sets;
 }
 
+// Null, with an exception set, if it cannot take this work.
+const CpuBuild* find_build(const char* name, bool is_right_size) {
+    if (!is_right_size) {
+        PyErr_Format(PyExc_ValueError, "the kernel is out of date: reinstall nanoring");
+        return nullptr;
+    }
+    for (const CpuBuild* build : usable_builds())
+        if (strcmp(build->name, name) == 0) return build;
+    PyErr_Format(PyExc_ValueError, "this processor cannot run the %s build", name);
+    return nullptr;
+}
+
 PyObject* advance(PyObject*, PyObject* arguments) {
     const char *name, *launch;
     int single;
     Py_ssize_t size;
     if (!PyArg_ParseTuple(arguments, "spy#", &name, &single, &launch, &size)) return nullptr;
-    if (size != sizeof(Launch<double>))
-        return PyErr_Format(PyExc_ValueError, "the kernel is out of date: reinstall nanoring");
-    for (const CpuBuild* build : usable_builds()) {
-        if (strcmp(build->name, name) != 0) continue;
-        bool done;
-        Py_BEGIN_ALLOW_THREADS
-        done = (single ? build->advance_single : build->advance_double)(launch);
-        Py_END_ALLOW_THREADS
-        if (!done) return PyErr_NoMemory();
-        Py_RETURN_NONE;
-    }
-    return PyErr_Format(PyExc_ValueError, "this processor cannot run the %s build", name);
+    const CpuBuild* build = find_build(name, size == sizeof(Launch<double>));
+    if (!build) return nullptr;
+    bool done;
+    Py_BEGIN_ALLOW_THREADS
+    done = (single ? build->advance_single : build->advance_double)(launch);
+    Py_END_ALLOW_THREADS
+    if (!done) return PyErr_NoMemory();
+    Py_RETURN_NONE;
+}
+
+PyObject* pair_sums(PyObject*, PyObject* arguments) {
+    const char *name, *work;
+    Py_ssize_t size;
+    if (!PyArg_ParseTuple(arguments, "sy#", &name, &work, &size)) return nullptr;
+    const CpuBuild* build = find_build(name, size == pair_sums_bytes);
+    if (!build) return nullptr;
+    Py_BEGIN_ALLOW_THREADS
+    build->pair_sums(work);
+    Py_END_ALLOW_THREADS
+    Py_RETURN_NONE;
 }
 
 PyObject* cuda_workspace(PyObject*, PyObject* arguments) {
@@ -73,6 +93,7 @@ PyObject* cuda_source(PyObject*, PyObject*) { return PyUnicode_FromString(cuda_s
 PyMethodDef methods[] = {
     {"instruction_sets", instruction_sets, METH_NOARGS, nullptr},
     {"advance", advance, METH_VARARGS, nullptr},
+    {"pair_sums", pair_sums, METH_VARARGS, nullptr},
     {"cuda_workspace", cuda_workspace, METH_VARARGS, nullptr},
     {"cuda_source", cuda_source, METH_NOARGS, nullptr},
     {nullptr, nullptr, 0, nullptr},

@@ -50,14 +50,22 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     });
     team.barrier();
 
-    Pack phonon{}, interaction{};
+    Pack phonon{}, twin{}, interaction{};
     team.each(Q, P, [&](int q, int p) {
         const int i = q * P + p;
         const Pack re = y[i], im = y[B + i];
         const auto o = E::omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, {re, im});
         variance -= o.re * o.re + o.im * o.im;
         phonon += e.frequency[q] * population[p] * (re * re + im * im);
-        interaction += population[p] * (e.coupling[i] * re + e.coupling[B + i] * im);
+        const auto f = e.local_coupling ? e.template force<true>(q, p) : e.template force<false>(q, p);
+        interaction += population[p] * (f.re * re + f.im * im);
+    });
+    const int twins = int(launch.twins);
+    team.each(twins, P, [&](int t, int p) {
+        const int own = int(launch.partners[t]) * P + p, other = (Q - twins + t) * P + p;
+        const Real s = launch.twin_weights[t], c = launch.twin_weights[twins + t];
+        const Pack re = c * y[other] + s * y[own], im = c * y[B + other] - s * y[B + own];
+        twin += population[p] * (re * re + im * im);
     });
     team.each(2 * Q, [&](int row) {
         Pack mean{};
@@ -88,6 +96,7 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     put(Record::superradiance, weight * team.sum(radiance));
     put(Record::exciton_energy, weight * team.sum(exciton));
     put(Record::phonon_energy, weight * team.sum(phonon));
+    put(Record::twin_energy, weight * team.sum(twin));
     put(Record::interaction_energy, Real(-2) * weight * team.sum(interaction));
     put(Record::deviation, spread < 0 ? Real(0) : Real(Team::root(double(weight * spread))));
     team.barrier();

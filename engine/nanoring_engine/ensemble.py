@@ -6,7 +6,8 @@ result.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -16,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from nanoring_engine.arrays import DeviceArray, HostArray, squared_modulus
 from nanoring_engine.devices import Device
 from nanoring_engine.errors import DeviceError, SolverError
-from nanoring_engine.plan import Plan, cut, power_of_two
+from nanoring_engine.plan import EnsemblePlan, cut, power_of_two
 from nanoring_engine.solvers.problem import Pulse
 from nanoring_engine.tally import Tally
 from nanoring_engine.variables import Keep
@@ -31,8 +32,14 @@ class Reduced:
 
 
 def compute_chunks(
-    plan: Plan, chunks: Sequence[range], device: Device, pulse: Pulse
+    plan: EnsemblePlan, chunks: Sequence[range], device: Device, pulse: Pulse
 ) -> Iterator[Reduced]:
+    if plan.is_clean:
+        (one,) = _compute_blocks(plan, [chunks[0][:1]], device, pulse)
+        for count in map(len, chunks):
+            copies = {name: np.repeat(each, count, axis=0) for name, each in one.samples.items()}
+            yield Reduced(replace(one.tally, count=count), copies)
+        return
     size = power_of_two(min(device.block_bytes / plan.bytes_each, plan.chunk_size))
     cuts = [cut(chunk, size) for chunk in chunks]
     reduced = _compute_blocks(plan, [block for each in cuts for block in each], device, pulse)
@@ -47,7 +54,7 @@ def compute_chunks(
 
 
 def _compute_blocks(
-    plan: Plan, blocks: list[range], device: Device, pulse: Pulse
+    plan: EnsemblePlan, blocks: list[range], device: Device, pulse: Pulse
 ) -> Iterator[Reduced]:
     at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // len(blocks[0]))
     while blocks:
@@ -74,25 +81,33 @@ def _consecutive(blocks: list[range]) -> list[range]:
     return blocks[: next(gaps, len(blocks))]
 
 
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """There is a worker for every core, and threads would change BLAS's rounding."""
+    with _thread_pools().limit(limits=1):
+        yield
+
+
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
 def _compute_batch(
-    plan: Plan, batch: list[range], device: Device, pulse: Pulse
+    plan: EnsemblePlan, batch: list[range], device: Device, pulse: Pulse
 ) -> list[Reduced] | None:
     """None if memory ran out. By then no traceback holds on to the arrays."""
     try:
-        # There is a worker for every core, and threads would change BLAS's rounding.
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             values = plan.compute(batch, device, pulse)
             return [_reduce(plan, *pair, device) for pair in zip(batch, values, strict=True)]
     except MemoryError:
         return None
 
 
-def _reduce(plan: Plan, block: range, values: Mapping[str, DeviceArray], device: Device) -> Reduced:
+def _reduce(
+    plan: EnsemblePlan, block: range, values: Mapping[str, DeviceArray], device: Device
+) -> Reduced:
     mean, spread, worst, samples = {}, {}, {}, {}
     for name, variable in plan.variables.items():
         each = values[name].astype(variable.dtype, order="C", copy=False)

@@ -4,70 +4,58 @@ import hashlib
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
-from nanoring_engine.arrays import DeviceArray
+import xarray as xr
+
+from nanoring_engine import VERSION
+from nanoring_engine.arrays import DeviceArray, HostArray
 from nanoring_engine.devices import Device
+from nanoring_engine.limits import Limits
 from nanoring_engine.solvers.problem import Pulse
+from nanoring_engine.tally import Tally
 from nanoring_engine.validation import Model
 from nanoring_engine.variables import Coordinate, Keep, Variable
+
+# Gives a variable's samples, a chunk at a time and in order.
+ReadSamples: TypeAlias = Callable[[str], Iterator[HostArray]]
 
 _CHUNK_SECONDS = 1.0
 _CHUNK_SAMPLE_BYTES = 64 << 20
 _LARGEST_CHUNK = 4096
-
-
-@dataclass(frozen=True)
-class Extent:
-    """The sizes that a service limits, each with the field that sets it and that field's value."""
-
-    name: str
-    size: int
-    field: str
-    value: object
+# With fewer realizations a standard error is itself uncertain by more than an eighth.
+FEWEST_FOR_TARGET = 32
 
 
 class Plan(ABC):
-    """A spec that has been checked, ready to compute.
+    """A spec that has been checked, ready to compute: an `EnsemblePlan` or a `CompositePlan`.
 
-    Making one allocates nothing of the system's size, and nor do `extents`, so that an absurd spec
-    can be refused at once.
+    A constructor checks each size against the limits before it allocates anything of that size.
     """
 
     spec: Model  # with every default filled in
     realizations: int
-    is_clean: bool  # all realizations are the same
-    sizes: Mapping[str, int]  # of each dimension
-    variables: Mapping[str, Variable]
-    omitted: Mapping[str, str]  # why a summary or a check does not apply to this spec
-
-    @abstractmethod
-    def extents(self) -> list[Extent]: ...
-
-    @abstractmethod
-    def coordinates(self) -> dict[str, Coordinate]: ...
+    pictured: Sequence[str]  # the variables of its overview
 
     @property
     @abstractmethod
-    def seconds_each(self) -> float:
-        """The time of one realization on one core, estimated from the spec alone."""
+    def chunks(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def cpu_seconds(self) -> float:
+        """On one core, estimated from the spec alone."""
 
     @property
     @abstractmethod
     def bytes_each(self) -> int:
         """The memory that one realization takes while it is computed."""
 
+    @property
     @abstractmethod
-    def compute(
-        self, blocks: Sequence[range], device: Device, pulse: Pulse
-    ) -> Iterator[Mapping[str, DeviceArray]]:
-        """For each block of realizations, every variable with a leading axis over the block.
-
-        The blocks are consecutive. One's values must not depend on which others come with it.
-        """
+    def stored_bytes(self) -> int: ...
 
     @property
     def kind(self) -> str:
@@ -82,6 +70,71 @@ class Plan(ABC):
         """Equal for specs that differ only in spelling: order, defaults, 1 for 1.0."""
         return hashlib.sha256(self.spec_json.encode()).hexdigest()
 
+    def check_cost(self, limits: Limits) -> None:
+        less = "Name fewer output.samples or output.variables, or store fewer times"
+        limits.check("stored_bytes", self.stored_bytes, "output", self.stored_bytes, less)
+        what = "bytes of memory for one realization"
+        limits.check("memory_bytes", self.bytes_each, "output", self.bytes_each, less, what)
+        less = "Ask for fewer realizations, a shorter time.stop_fs or a looser solver.tolerance"
+        field, count = "ensemble.realizations", self.realizations
+        limits.check("cpu_seconds", self.cpu_seconds, field, count, less, "CPU seconds")
+
+    def estimate(self) -> dict[str, Any]:
+        return {
+            "realizations": self.realizations,
+            "chunks": self.chunks,
+            "cpu_seconds": float(f"{self.cpu_seconds:.3g}"),
+            "stored_bytes": self.stored_bytes,
+            "memory_bytes": self.bytes_each,
+        }
+
+
+class EnsemblePlan(Plan):
+    """Realizations that are computed one by one, and averaged."""
+
+    is_clean: bool  # all realizations are the same
+    sizes: dict[str, int]  # of each dimension
+    variables: Mapping[str, Variable]
+    omitted: Mapping[str, str]  # why a summary or a check does not apply to this spec
+    target_sem: Mapping[str, float]
+
+    @abstractmethod
+    def coordinates(self) -> dict[str, Coordinate]: ...
+
+    @property
+    @abstractmethod
+    def seconds_each(self) -> float:
+        """The time of one realization on one core, estimated from the spec alone."""
+
+    @abstractmethod
+    def compute(
+        self, blocks: Sequence[range], device: Device, pulse: Pulse
+    ) -> Iterator[Mapping[str, DeviceArray]]:
+        """For each block of realizations, every variable with a leading axis over the block.
+
+        The blocks are consecutive. One's values must not depend on which others come with it.
+        """
+
+    def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:
+        """Add to a finished result whatever is not a mean."""
+        return means
+
+    def warnings(self, result: xr.Dataset) -> list[str]:
+        return []
+
+    @cached_property
+    def family(self) -> str:
+        """Equal for specs that differ only in their number of realizations, and so share chunks."""
+        data = self.spec.model_dump()
+        del data["ensemble"]["realizations"]
+        return hashlib.sha256(json.dumps([VERSION, self.chunk_size, data]).encode()).hexdigest()
+
+    def is_enough(self, tally: Tally) -> bool:
+        """Whether the target is met. It is asked after each chunk, in their order."""
+        if not self.target_sem or tally.count < FEWEST_FOR_TARGET:
+            return False
+        return all(tally.standard_error(n).max() <= most for n, most in self.target_sem.items())
+
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in variable.dims)
 
@@ -92,24 +145,60 @@ class Plan(ABC):
         """Of one realization."""
         return sum(math.prod(self.shape(v)) * v.dtype.itemsize for v in self.kept(keep).values())
 
+    def bytes_for(self, realizations: int) -> int:
+        """The moments of the whole chunks are kept beside the result, for a larger ensemble."""
+        moments = (4 if realizations >= self.chunk_size else 2) * self.kept_bytes(Keep.MEAN)
+        return moments + realizations * self.kept_bytes(Keep.SAMPLES)
+
     @property
     def stored_bytes(self) -> int:
-        return 2 * self.kept_bytes(Keep.MEAN) + self.realizations * self.kept_bytes(Keep.SAMPLES)
+        return self.bytes_for(self.realizations)
 
     @cached_property
     def chunk_size(self) -> int:
         """Realizations in a chunk. It depends on neither the workers nor the ensemble's size."""
         by_memory = _CHUNK_SAMPLE_BYTES / max(self.kept_bytes(Keep.SAMPLES), 1)
-        return power_of_two(min(_CHUNK_SECONDS / self.seconds_each, by_memory, _LARGEST_CHUNK))
+        by_time = math.inf if self.is_clean else _CHUNK_SECONDS / self.seconds_each
+        return power_of_two(min(by_time, by_memory, _LARGEST_CHUNK))
 
-    def estimate(self) -> dict[str, Any]:
-        return {
-            "realizations": self.realizations,
-            "chunks": -(-self.realizations // self.chunk_size),
-            "cpu_seconds": float(f"{self.realizations * self.seconds_each:.3g}"),
-            "stored_bytes": self.stored_bytes,
-            "memory_bytes": self.bytes_each,
-        }
+    @property
+    def chunks(self) -> int:
+        return -(-self.realizations // self.chunk_size)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return self.seconds_each * (self.chunks if self.is_clean else self.realizations)
+
+
+class CompositePlan(Plan):
+    """Several ensembles, each computed or reused as a job of its own, and then put together."""
+
+    parts: Sequence[EnsemblePlan]
+    own_bytes: int  # of its result, beside those of the parts
+
+    @abstractmethod
+    def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
+        """It may be lazy. Of a part that is not finished it gets the means so far, or None."""
+
+    @abstractmethod
+    def label(self, position: int) -> str:
+        """What a user would call a part."""
+
+    @property
+    def chunks(self) -> int:
+        return sum(part.chunks for part in self.parts)
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(part.cpu_seconds for part in self.parts)
+
+    @property
+    def bytes_each(self) -> int:
+        return max(part.bytes_each for part in self.parts)
+
+    @property
+    def stored_bytes(self) -> int:
+        return self.own_bytes + sum(part.stored_bytes for part in self.parts)
 
 
 def power_of_two(limit: float) -> int:

@@ -2,17 +2,15 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from nanoring_engine import VERSION
-from nanoring_engine.arrays import HostArray
-from nanoring_engine.devices import Device
-from nanoring_engine.ensemble import compute_chunks
-from nanoring_engine.plan import Plan, cut
+from nanoring_engine.ensemble import one_thread
+from nanoring_engine.plan import CompositePlan, EnsemblePlan, Plan, ReadSamples
 from nanoring_engine.tally import Tally
 from nanoring_engine.variables import Keep, Variable
 
@@ -21,8 +19,8 @@ FORMAT_VERSION = 1
 REALIZATION = "realization"
 
 
-def assemble(plan: Plan, tally: Tally) -> xr.Dataset:
-    """Everything but the samples, from the means that the tally has."""
+def assemble(plan: EnsemblePlan, tally: Tally) -> xr.Dataset:
+    """A partial result: the means that the tally has."""
     arrays = {}
     for name, mean in tally.mean.items():
         variable = plan.variables[name]
@@ -30,28 +28,57 @@ def assemble(plan: Plan, tally: Tally) -> xr.Dataset:
         arrays[name] = xr.Variable(variable.dims, mean, variable.attributes())
         error_attributes = variable.attributes("standard error of the ")
         arrays[f"{name}_sem"] = xr.Variable(variable.dims, error, error_attributes)
+    for name, value in tally.worst.items():
+        arrays[name] = xr.Variable((), value, plan.variables[name].attributes())
     dims = {dim for variable in plan.variables.values() for dim in variable.dims}
     coordinates = {
-        name: xr.Variable(each.dim, each.values, {"units": each.units, "long_name": each.long_name})
-        for name, each in plan.coordinates().items()
-        if each.dim in dims
+        n: each.as_variable() for n, each in plan.coordinates().items() if each.dim in dims
     }
+    facts = {"devices": "; ".join(sorted(tally.devices)), "omitted": json.dumps(plan.omitted)}
+    return xr.Dataset(arrays, coordinates, _attributes(plan, tally.count, True) | facts)
+
+
+def finish(plan: EnsemblePlan, tally: Tally, samples: ReadSamples) -> xr.Dataset:
+    """The whole result but for the samples."""
+    with one_thread():
+        result = plan.derive(assemble(plan, tally), samples)
     if plan.kept(Keep.SAMPLES):
         attributes = {"units": "1", "long_name": "index of the realization"}
-        coordinates[REALIZATION] = xr.Variable(REALIZATION, np.arange(tally.count), attributes)
-    return xr.Dataset(
-        arrays,
-        coordinates,
-        {
-            "format_version": FORMAT_VERSION,
-            "nanoring_version": VERSION,
-            "spec": plan.spec_json,
-            "realizations": tally.count,
-            "devices": "; ".join(sorted(tally.devices)),
-            "omitted": json.dumps(plan.omitted),
-            **tally.worst,
-        },
+        result.coords[REALIZATION] = xr.Variable(REALIZATION, np.arange(tally.count), attributes)
+    is_met, warnings = plan.is_enough(tally), plan.warnings(result)
+    for name, target in plan.target_sem.items():
+        if not (error := float(result[f"{name}_sem"].max(skipna=False))) <= target:
+            warnings.append(
+                f"After {tally.count} realizations the standard error of {name} is {error:.2g}, "
+                f"over its target of {target:g}. Ask for more: only the new ones are computed."
+            )
+    return result.assign_attrs(
+        partial=0,
+        stop_reason="target_sem" if is_met else "realizations",
+        warnings=json.dumps(warnings),
     )
+
+
+def combine(plan: CompositePlan, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
+    found = [each.attrs for each in results if each is not None]
+    is_partial = len(found) < len(results) or any(each["partial"] for each in found)
+    devices = {name for each in found for name in each["devices"].split("; ")}
+    combined = plan.combine(results)
+    attributes = _attributes(plan, sum(each["realizations"] for each in found), is_partial)
+    facts = {"devices": "; ".join(sorted(devices)), "omitted": "{}", **combined.attrs}
+    return combined.assign_attrs(attributes | facts)
+
+
+def _attributes(plan: Plan, realizations: int, is_partial: bool) -> dict[str, Any]:
+    """Only text and numbers, which NetCDF can hold too."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "nanoring_version": VERSION,
+        "spec": plan.spec_json,
+        "realizations": realizations,
+        "partial": int(is_partial),
+        "warnings": "[]",
+    }
 
 
 def as_samples(name: str, variable: Variable) -> tuple[str, tuple[str, ...], dict[str, str]]:
@@ -59,36 +86,14 @@ def as_samples(name: str, variable: Variable) -> tuple[str, tuple[str, ...], dic
     return f"{name}_samples", (REALIZATION, *variable.dims), variable.attributes()
 
 
-def summarise(plan: Plan, dataset: xr.Dataset) -> dict[str, dict[str, Any]]:
-    """Each summary's `value`, `sem` and `units`; or, if it is absent, the `reason`."""
+def summarise(result: xr.Dataset) -> dict[str, dict[str, Any]]:
+    """The `value`, `sem` and `units` of each variable without dimensions; or, of one that is
+    absent, the `reason`."""
     summary: dict[str, dict[str, Any]] = {}
-    for name, variable in plan.variables.items():
-        if Keep.WORST in variable.keep:
-            summary[name] = {"value": dataset.attrs[name], "sem": None, "units": variable.units}
-        elif Keep.MEAN in variable.keep and not variable.dims:
-            value, error = float(dataset[name]), float(dataset[f"{name}_sem"])
+    for name, array in result.data_vars.items():
+        if not array.dims and not str(name).endswith("_sem"):
+            error = float(result.get(f"{name}_sem", math.nan))
             sem = None if math.isnan(error) else error
-            summary[name] = {"value": value, "sem": sem, "units": variable.units}
-    return summary | {name: {"reason": reason} for name, reason in plan.omitted.items()}
-
-
-def simulate(plan: Plan, device: Device, progress: Callable[[int], None]) -> xr.Dataset:
-    """The whole job in this process, cut and merged exactly as a service does it."""
-    sampled = plan.kept(Keep.SAMPLES)
-    samples: Mapping[str, HostArray] = {
-        name: np.empty((plan.realizations, *plan.shape(variable)), variable.dtype)
-        for name, variable in sampled.items()
-    }
-    tally = Tally()
-    at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // plan.chunk_size)
-    for batch in cut(range(plan.realizations), at_once * plan.chunk_size):
-        for chunk in compute_chunks(plan, cut(batch, plan.chunk_size), device, lambda: None):
-            for name, values in chunk.samples.items():
-                samples[name][tally.count : tally.count + len(values)] = values
-            tally = tally.then(chunk.tally)
-            progress(tally.count)
-    dataset = assemble(plan, tally)
-    for name, variable in sampled.items():
-        stored_name, dims, attributes = as_samples(name, variable)
-        dataset[stored_name] = xr.Variable(dims, samples[name], attributes)
-    return dataset
+            summary[str(name)] = {"value": float(array), "sem": sem, "units": array.attrs["units"]}
+    omitted = json.loads(result.attrs["omitted"])
+    return summary | {name: {"reason": reason} for name, reason in omitted.items()}

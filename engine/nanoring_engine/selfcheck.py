@@ -15,6 +15,7 @@ from nanoring_engine.devices.cuda import gpu_count
 from nanoring_engine.devices.cuda_build import first_line
 from nanoring_engine.errors import DeviceError
 from nanoring_engine.kinds.dynamics import DynamicsPlan, DynamicsSpec
+from nanoring_engine.limits import Limits
 from nanoring_engine.solvers import dop853, fused
 from nanoring_engine.solvers.problem import Solution, Solver
 
@@ -26,6 +27,7 @@ _ALLOWED = {"double": 1e-5, "single": 5e-3}
 _SPEC = {
     "kind": "dynamics",
     "system": {"type": "ring", "sites": 7},
+    "phonons": {"temperature_k": 1000},
     "disorder": {"site_sigma_cm1": 100},
     "sink": {"sites": [2]},
     "time": {"stop_fs": 4, "step_fs": 2},
@@ -44,7 +46,7 @@ class Passed:
 
 def check(device: Device) -> Passed:
     """Raises `DeviceError` with the reason."""
-    plan = DynamicsPlan(DynamicsSpec.model_validate(_SPEC))
+    plan = DynamicsPlan(DynamicsSpec.model_validate(_SPEC), Limits())
     problem = replace(plan.problem(range(2), plan.draw(range(2))), keep_states=True)
     expected = fused.solve(problem, Solver(), Cpu(), lambda: None)
     differences = {}
@@ -58,7 +60,9 @@ def check(device: Device) -> Passed:
                     found = dop853.solve(problem, solver, device.xp, lambda: None)
                 difference, variable = _largest_difference(found, expected, device)
             except Exception as error:  # whatever CuPy, NVRTC or the driver raises
-                raise DeviceError(f"{device.name} cannot run the {name}: {first_line(error)}") from error
+                raise DeviceError(
+                    f"{device.name} cannot run the {name}: {first_line(error)}"
+                ) from error
             if not difference <= _ALLOWED[solver.precision]:
                 raise DeviceError(
                     f"{device.name} disagrees with the CPU: with the {name}, {variable} is off by "

@@ -20,6 +20,7 @@ from nanoring_engine.errors import Mistake, SpecError
 
 T = TypeVar("T")
 MOST_MISTAKES = 20
+ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 
 # Adding zero turns −0.0 into 0.0, so that equal specs have equal text.
 _PLAIN_ZERO = AfterValidator(lambda value: value + 0.0)
@@ -142,7 +143,7 @@ def _explain(field: str, finding: ErrorDetails) -> Mistake:
         tag = context["discriminator"].strip("'")
         field = f"{field}.{tag}".lstrip(".")
         if kind == "union_tag_not_found":
-            return Mistake.of(field, None, "required", f'Add it, as in "{tag}": "dynamics".')
+            return Mistake.of(field, None, "required", f"Add the {tag} that you mean.")
         choices = context["expected_tags"].replace("'", "").split(", ")
         return Mistake.of(field, value.get(tag), f"unknown {tag}", choose_from(choices, value[tag]))
     if kind in {"model_type", "model_attributes_type", "dict_type", "union_tag_not_found"}:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Flag, auto
 
 import numpy as np
+import xarray as xr
 
 from nanoring_engine.arrays import HostArray
 
@@ -13,7 +14,7 @@ class Keep(Flag):
 
     MEAN = auto()  # X and X_sem
     SAMPLES = auto()  # X_samples
-    WORST = auto()  # its largest value, as an attribute
+    WORST = auto()  # its largest value
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Variable:
     long_name: str
     keep: Keep = Keep.MEAN
     is_complex: bool = False
+    on_request: bool = False
 
     @property
     def dtype(self) -> np.dtype[np.complex128] | np.dtype[np.float64]:
@@ -40,3 +42,8 @@ class Coordinate:
     values: HostArray
     units: str
     long_name: str
+
+    def as_variable(self) -> xr.Variable:
+        return xr.Variable(
+            self.dim, self.values, {"units": self.units, "long_name": self.long_name}
+        )

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from collections.abc import Mapping, Sequence
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
 from nanoring_storage.database import Database
@@ -86,7 +86,9 @@ def check_quotas(session: Session, user: User, settings: Settings, more_bytes: i
 
 
 def _usage(session: Session, user: User, settings: Settings) -> dict[str, int]:
-    waiting = select(func.count()).where(Job.owner == user.name, Job.state.in_(ACTIVE))
+    waiting = select(func.count()).where(
+        Job.owner == user.name, Job.listed == true(), Job.state.in_(ACTIVE)
+    )
     jobs, stored = user.max_waiting_jobs, user.max_stored_bytes
     return {
         "waiting_jobs": session.execute(waiting).scalar_one(),

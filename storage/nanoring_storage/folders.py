@@ -1,6 +1,7 @@
 """A job's folder in the store.
 
     <job>/result.zarr                    once it has succeeded
+    <job>/whole.tally                    the moments of its whole chunks, for a larger ensemble
     <job>/work/<chunk>-<token>.tally     a chunk's moments, until they are merged
     <job>/work/<chunk>-<token>.samples   its samples, until they are published
     <job>/work/merged-<token>.tally      the running tally
@@ -48,6 +49,7 @@ class JobFolder:
         self.path = self._store / job_id
         self.result = self.path / "result.zarr"
         self.work = self.path / "work"
+        self._whole = self.path / "whole.tally"
 
     def prepare(self, size: int) -> None:
         """Refuse before the disk is full, so that the ledger still has room to record it."""
@@ -56,9 +58,13 @@ class JobFolder:
         make_folder(self.work)
 
     def write_chunk(self, chunk: int, token: str, reduced: Reduced) -> None:
-        if reduced.samples:
-            self._write(self._file(chunk, token, "samples"), {}, reduced.samples)
+        self.write_samples(chunk, token, reduced.samples)
         self.write_tally(chunk, token, reduced.tally)
+
+    def write_samples(self, chunk: int, token: str, samples: Mapping[str, HostArray]) -> None:
+        """Its name is safe on disk once a tally has been written after it."""
+        if samples:
+            self._write(self._file(chunk, token, "samples"), {}, samples)
 
     def write_tally(self, chunk: int, token: str, tally: Tally) -> None:
         """The chunk REDUCTION stands for the running tally."""
@@ -69,7 +75,13 @@ class JobFolder:
         sync(self.work)
 
     def read_tally(self, chunk: int, token: str, wanted: Callable[[str], bool]) -> Tally:
-        with self._open(chunk, token, "tally") as (facts, read):
+        return self._read_tally(chunk, self._file(chunk, token, "tally"), wanted)
+
+    def read_whole_chunks(self) -> Tally:
+        return self._read_tally(REDUCTION, self._whole, lambda _: True)
+
+    def _read_tally(self, chunk: int, path: Path, wanted: Callable[[str], bool]) -> Tally:
+        with self._open(chunk, path) as (facts, read):
             names = [
                 key.removeprefix("mean/") for key in facts["arrays"] if key.startswith("mean/")
             ]
@@ -78,7 +90,7 @@ class JobFolder:
             return Tally(facts["count"], mean, spread, facts["worst"], frozenset(facts["devices"]))
 
     def read_samples(self, chunk: int, token: str, name: str) -> HostArray:
-        with self._open(chunk, token, "samples") as (_, read):
+        with self._open(chunk, self._file(chunk, token, "samples")) as (_, read):
             return read(name)
 
     def remove_tally(self, chunk: int, token: str) -> None:
@@ -88,6 +100,10 @@ class JobFolder:
         return self.work / f"result-{token}"
 
     def put_in_place(self, token: str) -> None:
+        if not self.draft(token).exists():  # this attempt did it, and then lost the database
+            return
+        if (tally := self._file(REDUCTION, token, "tally")).exists():
+            tally.replace(self._whole)
         if self.result.exists():  # damaged, or left by an attempt that died before its commit
             self.result.rename(self.work / f"replaced-{token}")
         self.draft(token).rename(self.result)
@@ -114,9 +130,8 @@ class JobFolder:
 
     @contextmanager
     def _open(
-        self, chunk: int, token: str, suffix: str
+        self, chunk: int, path: Path
     ) -> Iterator[tuple[dict[str, Any], Callable[[str], HostArray]]]:
-        path = self._file(chunk, token, suffix)
         try:
             with zipfile.ZipFile(path) as archive:
                 # Reading a member whole is what makes zipfile test its checksum.

@@ -44,12 +44,12 @@ class Published:
             raise _damaged(key, "fails its checksum")
         return content
 
-    def keys(self) -> Iterator[str]:
+    def all_keys(self) -> Iterator[str]:
         return keys_of(self._arrays)
 
     def check(self) -> None:
         """Read everything."""
-        for key in self.keys():
+        for key in self.all_keys():
             self.read(key)
 
     def _is_chunk(self, name: str, leaf: str) -> bool:

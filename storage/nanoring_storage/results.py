@@ -1,35 +1,40 @@
-"""From finished chunks to a result: the mean so far, and the published store."""
+"""Reads results: the published store, or the mean so far."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import xarray as xr
 
-from nanoring_engine.plan import Plan
-from nanoring_engine.result import as_samples, assemble, summarise
+from nanoring_engine.plan import CompositePlan, EnsemblePlan, Plan
+from nanoring_engine.result import assemble, combine
 from nanoring_engine.specs import make_plan
 from nanoring_engine.tally import Tally, merge
-from nanoring_engine.variables import Keep
-from nanoring_storage.errors import ConflictError
+from nanoring_storage.errors import ConflictError, DamagedError
 from nanoring_storage.folders import DamagedChunkError, JobFolder
 from nanoring_storage.jobs import Jobs
 from nanoring_storage.published import Published
 from nanoring_storage.schema import REDUCTION, Job
 from nanoring_storage.settings import Settings
 from nanoring_storage.tasks import Tasks
-from nanoring_storage.zarr_writer import StoreWriter
+
+Wanted = Callable[[str], bool]
 
 
 class Results:
     def __init__(self, settings: Settings, jobs: Jobs, tasks: Tasks) -> None:
         self._settings, self._jobs, self._tasks = settings, jobs, tasks
         self.plan = lru_cache(maxsize=8)(self._plan)
-        self._open = lru_cache(maxsize=32)(self._open_store)
+        self._open = lru_cache(maxsize=128)(self._open_store)
 
     def folder(self, job_id: str) -> JobFolder:
         return JobFolder(self._settings, job_id)
+
+    def ensemble_plan(self, job_id: str) -> EnsemblePlan:
+        plan = self.plan(job_id)
+        assert isinstance(plan, EnsemblePlan)
+        return plan
 
     def published(self, job: Job) -> Published:
         if job.store_digest is None:
@@ -39,57 +44,58 @@ class Results:
             )
         return self._open(job.id, job.store_digest, job.finished_at)
 
-    def check(self, job: Job) -> None:
-        """Read the whole store afresh. Raises `DamagedError`."""
-        self._open_store(job.id, job.store_digest or "", None).check()
+    def damaged(self, job: Job) -> set[str]:
+        """Read the stores afresh: the job's own, and unless that is whole those of its parts."""
+        if job.store_digest and self._is_whole(job):
+            return set()
+        parts = [part for part in self._jobs.parts(job) if part and part.store_digest]
+        own = {job.id} if job.store_digest else set()
+        return own | {part.id for part in parts if not self._is_whole(part)}
 
-    def current(self, job: Job, wanted: Callable[[str], bool]) -> tuple[xr.Dataset, bool]:
-        """The result, or else the wanted means over the chunks done; and whether it is partial."""
-        while job.state != "succeeded":
-            before, tokens = self._tasks.finished_chunks(job.id)
-            if before is not None and before.state == "succeeded":
-                job = before
-                break
-            if before is None or not tokens:
-                raise ConflictError(f"The job is {job.state}, and no chunk of it is finished.")
-            try:
-                return assemble(self.plan(job.id), self.tally(before, tokens, wanted)), True
-            except DamagedChunkError:
-                after, _ = self._tasks.finished_chunks(job.id)
-                if after and (after.merged, after.state) == (before.merged, before.state):
-                    raise  # and not just merged and removed while it was being read
-        return self.published(job).dataset, False
+    def current(self, job: Job, wanted: Wanted = lambda _: True) -> xr.Dataset:
+        """The result, or else at least the wanted means over the chunks done."""
+        if job.state == "succeeded":
+            return self.published(job).dataset
+        found = self._so_far(job, self.plan(job.id), wanted)
+        if found is None:
+            raise ConflictError(f"The job is {job.state}, and has nothing to show yet.")
+        return found.assign_attrs(partial=1)
 
-    def tally(
-        self, job: Job, tokens: Mapping[int, str], wanted: Callable[[str], bool] = lambda _: True
-    ) -> Tally:
+    def tally(self, job: Job, tokens: Mapping[int, str], wanted: Wanted = lambda _: True) -> Tally:
         """The running tally, and then those of the chunks that are not in it yet."""
         folder = self.folder(job.id)
         files = {REDUCTION: job.merged_token} if job.merged_token else {}
         files |= {chunk: token for chunk, token in tokens.items() if chunk >= job.merged}
         return merge(folder.read_tally(chunk, token, wanted) for chunk, token in files.items())
 
-    def write_draft(
-        self, job: Job, tokens: Mapping[int, str], token: str, pulse: Callable[[], None]
-    ) -> tuple[dict[str, Any], str]:
-        """Write the store under an attempt's token. Returns the summary and the store's digest."""
-        plan, folder = self.plan(job.id), self.folder(job.id)
-        dataset = assemble(plan, self.tally(job, tokens))
-        folder.prepare(job.stored_bytes)
-        writer = StoreWriter(folder.draft(token), dataset)
+    def _so_far(self, job: Job, plan: Plan, wanted: Wanted) -> xr.Dataset | None:
+        if isinstance(plan, CompositePlan):
+            pairs = zip(self._jobs.parts(job), plan.parts, strict=True)
+            results = [part and self._so_far(part, each, wanted) for part, each in pairs]
+            combined = combine(plan, results) if any(r is not None for r in results) else None
+            return combined if combined is not None and combined.variables else None
+        assert isinstance(plan, EnsemblePlan)
+        while True:
+            before, tokens = self._tasks.finished_chunks(job.id)
+            if before is not None and before.state == "succeeded":
+                return self.published(before).dataset
+            if before is None or not tokens:
+                return None
+            try:
+                return assemble(plan, self.tally(before, tokens, wanted))
+            except DamagedChunkError:
+                after, _ = self._tasks.finished_chunks(job.id)
+                if after and (after.merged_token, after.state) == (
+                    before.merged_token,
+                    before.state,
+                ):
+                    raise  # and not just merged and removed while it was being read
 
-        def samples(name: str) -> Iterator[Any]:
-            for chunk, chunk_token in tokens.items():
-                pulse()
-                yield folder.read_samples(chunk, chunk_token, name)
-
-        for name, variable in plan.kept(Keep.SAMPLES).items():
-            stored_name, dims, attributes = as_samples(name, variable)
-            shape = (job.total, *plan.shape(variable))
-            writer.add(stored_name, dims, shape, variable.dtype, attributes).write_rows(
-                samples(name)
-            )
-        return summarise(plan, dataset), writer.finish()
+    def _is_whole(self, job: Job) -> bool:
+        with suppress(DamagedError):
+            self._open_store(job.id, job.store_digest or "", None).check()
+            return True
+        return False
 
     def _plan(self, job_id: str) -> Plan:
         return make_plan(json.loads(self._jobs.spec(job_id)))

@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass
 
 from sqlalchemy import delete, func, select
+from sqlalchemy.orm import Session
 
 from nanoring_storage.database import Database
+from nanoring_storage.lifecycle import active_wholes
 from nanoring_storage.schema import Job, Task, User, Worker
 from nanoring_storage.settings import Settings
 from nanoring_storage.status import live_workers
@@ -55,9 +57,8 @@ class Roster:
             found = []
             for worker in session.scalars(select(Worker).order_by(Worker.id)):
                 own = [(task, job) for task, job in held if task.worker_id == worker.id]
-                shown = [task for task, job in own if job.shared or job.owner == user]
-                job_id = shown[0].job_id if shown else None
-                chunks = sorted(task.chunk for task in shown if task.chunk >= 0)
+                job_id = _seen_as(session, user, own[0][1]) if own else None
+                chunks = sorted(task.chunk for task, _ in own if job_id and task.chunk >= 0)
                 found.append(
                     WorkerStatus(worker, worker.last_seen >= since, bool(own), job_id, chunks)
                 )
@@ -65,10 +66,18 @@ class Roster:
 
     def totals(self) -> Totals:
         with self._database.read() as session:
-            by_state = session.execute(select(Job.state, func.count()).group_by(Job.state))
+            by_state = session.execute(
+                select(Job.state, func.count()).filter_by(listed=True).group_by(Job.state)
+            )
             return Totals(
                 {state: count for state, count in by_state},
                 live_workers(session, self._database.now(session) - self._lease_seconds),
                 session.execute(select(func.count()).where(Task.state == "leased")).scalar_one(),
                 int(session.scalar(select(func.sum(User.stored_bytes))) or 0),
             )
+
+
+def _seen_as(session: Session, user: str, job: Job) -> str | None:
+    """The id under which the user knows a job: its own, or that of a sweep it is a part of."""
+    known = [job] if job.listed else session.scalars(active_wholes(job.id))
+    return next((each.id for each in known if each.shared or each.owner == user), None)

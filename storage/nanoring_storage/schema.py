@@ -82,15 +82,19 @@ class Job(Base):
         ),
         CheckConstraint("done BETWEEN 0 AND total", name="progress"),
         CheckConstraint("NOT due OR state IN ('queued', 'running')", name="due"),
-        Index(None, "owner", "id"),
-        Index(None, "owner", "state", "id"),
+        Index(None, "owner", "listed", "id"),
+        Index(None, "owner", "listed", "state", "id"),
+        Index(None, "family"),
         Index(None, "shared", "id"),
         Index(None, "due", "owner", "rank", "id"),
     )
     id: Mapped[str] = mapped_column(primary_key=True)  # ascends with the time of submission
     owner: Mapped[str] = mapped_column(ForeignKey("users.name"))
     fingerprint: Mapped[str]
+    family: Mapped[str | None]  # the same for specs that differ only in their realizations
     kind: Mapped[str]
+    listed: Mapped[bool]  # false if it exists only as a part of other jobs
+    parts: Mapped[int] = mapped_column(default=0)  # a job with parts has no chunks of its own
     name: Mapped[str | None]
     shared: Mapped[bool]
     rank: Mapped[int]  # minus the priority, so that one ascending index gives the order of work
@@ -104,7 +108,8 @@ class Job(Base):
     next_chunk: Mapped[int] = mapped_column(default=0)  # the first that has no task yet
     merged: Mapped[int] = mapped_column(default=0)  # chunks in the running tally
     merged_token: Mapped[str | None]  # names that tally's file
-    merge_every: Mapped[int]
+    merge_every: Mapped[int] = mapped_column(default=1)
+    source_id: Mapped[str | None]  # a smaller ensemble whose chunks it has yet to take over
 
     seconds_each: Mapped[float]  # estimated
     bytes_each: Mapped[int]
@@ -115,15 +120,27 @@ class Job(Base):
     started_at: Mapped[float | None]
     finished_at: Mapped[float | None]
     error: Mapped[str | None]
-    summary: Mapped[dict[str, Any] | None]
+    outcome: Mapped[dict[str, Any] | None]  # its `summary` and `warnings`
     store_digest: Mapped[str | None]  # of the published store's metadata
 
     @property
-    def chunks(self) -> int:
-        return -(-self.total // self.chunk_size)
+    def fresh_chunks(self) -> range:
+        """Those that can be handed out, and have no task yet."""
+        count = 0 if self.parts or self.source_id else -(-self.total // self.chunk_size)
+        return range(self.next_chunk, count)
 
     def realizations(self, chunk: int) -> range:
         return range(self.total)[chunk * self.chunk_size : (chunk + 1) * self.chunk_size]
+
+
+class Part(Base):
+    """Says that one job is a part of another, as a point is of a sweep."""
+
+    __tablename__ = "parts"
+    job_id: Mapped[str] = _job_key()
+    position: Mapped[int] = mapped_column(primary_key=True)
+    part_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), index=True)
+    label: Mapped[str]
 
 
 class JobSpec(Base):

@@ -69,8 +69,12 @@ class Settings(Limits, BaseSettings):
         """For a child process that must have these settings."""
         values = {**dict(self), "data_dir": self.home, "store_dir": self.store_path}
         # An empty variable counts as unset, and hides one of this process's own.
-        return dict(os.environ) | {_PREFIX + name.upper(): "" for name in values} | {
-            _PREFIX + name.upper(): v.get_secret_value() if isinstance(v, SecretStr) else str(v)
-            for name, v in values.items()
-            if v is not None
-        }
+        return (
+            dict(os.environ)
+            | {_PREFIX + name.upper(): "" for name in values}
+            | {
+                _PREFIX + name.upper(): v.get_secret_value() if isinstance(v, SecretStr) else str(v)
+                for name, v in values.items()
+                if v is not None
+            }
+        )

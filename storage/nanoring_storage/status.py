@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy import distinct, func, select
 from sqlalchemy.orm import Session
 
+from nanoring_storage.lifecycle import parts_of
 from nanoring_storage.schema import ACTIVE, Job, JobTag, Task, Worker
 
 
@@ -43,12 +44,14 @@ def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[J
         )
         busy = {job_id: count for job_id, count in session.execute(holders.group_by(Task.job_id))}
     return [
-        JobStatus(job, sorted(tags[job.id]), *_outlook(job, live, busy.get(job.id, 0)))
+        JobStatus(job, sorted(tags[job.id]), *_outlook(session, job, live, busy.get(job.id, 0)))
         for job in jobs
     ]
 
 
-def _outlook(job: Job, live: Counter[str], busy: int) -> tuple[float | None, str | None]:
+def _outlook(
+    session: Session, job: Job, live: Counter[str], busy: int
+) -> tuple[float | None, str | None]:
     """The seconds left at the job's present pace, or what it lacks.
 
     A job that nobody works on yet is given all the workers that can take it: the time it will
@@ -64,6 +67,11 @@ def _outlook(job: Job, live: Counter[str], busy: int) -> tuple[float | None, str
             f"No live worker has a {job.device} device. Start one with `nanoring worker --device "
             f'{job.device}`, or change the job\'s device to "any".'
         )
+    if job.parts:
+        work = func.sum((Job.total - Job.done) * Job.seconds_each)
+        return round(
+            float(session.scalar(parts_of(job.id).with_only_columns(work)) or 0) / able, 1
+        ), None
     each = job.busy_seconds / job.done if job.done else job.seconds_each
     left = job.total - job.done
     at_once = min(busy or able, max(1, -(-left // job.chunk_size)))

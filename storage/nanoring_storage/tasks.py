@@ -33,6 +33,19 @@ class Lease:
     def is_reduction(self) -> bool:
         return self.chunks == (REDUCTION,)
 
+    @property
+    def inherited_token(self) -> str:
+        """Names a tally that was taken over, apart from the one that this lease goes on to make."""
+        return f"{self.token}-inherited"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    said: dict[str, Any]  # for `Job.outcome`
+    digest: str
+    realizations: int  # fewer than were asked for, if a target was met
+    stored_bytes: int
+
 
 class Tasks:
     def __init__(self, database: Database, settings: Settings) -> None:
@@ -102,17 +115,29 @@ class Tasks:
     def finish_merge(self, lease: Lease, merged: int) -> None:
         """The first `merged` chunks are now in the tally file of this lease's token."""
         with self._holding(lease) as (session, job, (task,)):
-            job.merged, job.merged_token = merged, lease.token
+            job.merged, job.merged_token = merged, lease.token if merged else None
             session.delete(task)
             session.flush()
 
-    def publish(
-        self, lease: Lease, summary: dict[str, Any], digest: str, put_in_place: Callable[[], None]
-    ) -> None:
+    def finish_inheritance(self, lease: Lease, chunks: int) -> None:
+        """The first chunks, if any, are now in files of this lease's token. The lease goes on."""
+        with self._holding(lease) as (session, job, _):
+            if job.source_id and chunks:
+                done = {"job_id": job.id, "state": "done", "token": lease.token}
+                session.add_all(Task(chunk=chunk, **done) for chunk in range(chunks))
+                job.next_chunk = job.merged = chunks
+                job.done, job.merged_token = chunks * job.chunk_size, lease.inherited_token
+                job.busy_seconds = job.done * job.seconds_each
+            job.source_id = None
+
+    def publish(self, lease: Lease, outcome: Outcome, put_in_place: Callable[[], None]) -> None:
         """`put_in_place` runs under the lock, so a stale attempt never touches a published store."""
         with self._holding(lease) as (session, job, _):
             put_in_place()
-            job.summary, job.store_digest = summary, digest
+            job.outcome, job.store_digest = outcome.said, outcome.digest
+            job.total = job.done = outcome.realizations
+            session.get_one(User, job.owner).stored_bytes += outcome.stored_bytes - job.stored_bytes
+            job.stored_bytes = outcome.stored_bytes
             session.merge(Litter(path=f"{job.id}/work", since=session.now))
             lifecycle.end(session, job, "succeeded")
 
@@ -123,7 +148,7 @@ class Tasks:
 
     def fail(self, lease: Lease, error: str, spoiled: Sequence[int] = ()) -> None:
         """A retry computes the spoiled chunks again. REDUCTION stands for the running tally."""
-        with self._holding(lease) as (session, job, tasks):
+        with self._holding(lease) as (session, job, _):
             if REDUCTION in spoiled:
                 spoiled, job.merged, job.merged_token = range(job.merged), 0, None
             for chunk in spoiled:
@@ -131,8 +156,6 @@ class Tasks:
                 if task.state == "done":
                     task.state, task.token = "pending", None
                     job.done -= len(job.realizations(chunk))
-            if lease.is_reduction:
-                session.delete(tasks[0])
             lifecycle.end(session, job, "failed", error)
 
     @contextmanager
@@ -148,7 +171,7 @@ class Tasks:
     def _take_back_lapsed(self, session: Transaction) -> None:
         for task in session.scalars(select(Task).where(*_lapsed(session.now))).all():
             job = session.get_one(Job, task.job_id)
-            if task.state != "leased":  # an earlier one of this loop has failed the job
+            if job.state == "failed":  # by an earlier one of this loop
                 continue
             lifecycle.log.warning(
                 "job=%s chunk=%d lost with %s", job.id, task.chunk, task.worker_id
@@ -177,7 +200,7 @@ def _next_tasks(session: Session, job: Job, most: int) -> list[Task]:
     tasks = list(session.scalars(pending.limit(most)))
     if tasks and tasks[0].chunk == REDUCTION:
         return tasks[:1]
-    fresh = range(job.next_chunk, job.chunks)[: most - len(tasks)]
+    fresh = job.fresh_chunks[: most - len(tasks)]
     tasks += [Task(job_id=job.id, chunk=chunk) for chunk in fresh]
     job.next_chunk += len(fresh)
     session.add_all(tasks)

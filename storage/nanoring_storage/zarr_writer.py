@@ -8,7 +8,7 @@ done here. All reading is zarr-python's.
 import hashlib
 import itertools
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,9 @@ from nanoring_storage.zarr_layout import METADATA, chunk_key
 
 _CHUNK_BYTES = 1 << 20
 # A missing chunk reads as the fill value, which must not pass for a result.
-_FILL = {"f": "NaN", "c": ["NaN", "NaN"], "i": -(2**63)}
+_FILL = {"f": "NaN", "c": ["NaN", "NaN"], "i": -(2**63), "O": ""}
+_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
+_TEXT = {"name": "vlen-utf8", "configuration": {}}
 
 
 def chunk_shape(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
@@ -34,24 +36,40 @@ def chunk_shape(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
     return tuple(reversed(chunk))
 
 
-class ArrayWriter:
-    def __init__(self, folder: Path, chunks: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self._folder, self._chunks, self._dtype = folder, chunks, dtype.newbyteorder("<")
+def _encode(chunk: HostArray) -> bytes:
+    if chunk.dtype == object:  # the codec vlen-utf8
+        texts = [str(each).encode() for each in chunk.flat]
+        data = b"".join([_word(len(texts)), *(_word(len(text)) + text for text in texts)])
+    else:
+        data = chunk.astype(chunk.dtype.newbyteorder("<"), copy=False).tobytes()
+    return data + _word(google_crc32c.value(data))
 
-    def write(self, block: HostArray, origin: Sequence[int] = ()) -> None:
-        """The block starts on a chunk's corner, and ends on one or at the end of the array."""
+
+def _word(number: int) -> bytes:
+    return number.to_bytes(4, "little")
+
+
+class ArrayWriter:
+    def __init__(
+        self, folder: Path, chunks: tuple[int, ...], dtype: np.dtype[Any], pulse: Callable[[], None]
+    ) -> None:
+        self._folder, self._chunks, self._dtype, self._pulse = folder, chunks, dtype, pulse
+
+    def write(self, block: HostArray | xr.Variable, origin: Sequence[int] = ()) -> None:
+        """The block starts on a chunk's corner, and ends on one or at the end of the array. A lazy
+        one is read a chunk at a time."""
         origin = [*origin, *[0] * (block.ndim - len(origin))]
         starts = [
             range(0, size, step) for size, step in zip(block.shape, self._chunks, strict=True)
         ]
         for corner in itertools.product(*starts):
+            self._pulse()
             sides = list(zip(origin, corner, self._chunks, strict=True))
-            part = block[(*(slice(at, at + step) for _, at, step in sides), ...)]
+            part = np.asarray(block[tuple(slice(at, at + step) for _, at, step in sides)])
             whole = np.zeros(self._chunks, self._dtype)
-            whole[tuple(map(slice, part.shape))] = part
-            data = whole.tobytes()
+            whole[tuple(map(slice, part.shape))] = part[()]
             key = chunk_key((first + at) // step for first, at, step in sides)
-            (self._folder / key).write_bytes(data + google_crc32c.value(data).to_bytes(4, "little"))
+            (self._folder / key).write_bytes(_encode(whole))
 
     def write_rows(self, blocks: Iterable[HostArray]) -> None:
         """The whole array, from blocks of any length along its first axis."""
@@ -69,9 +87,9 @@ class ArrayWriter:
 class StoreWriter:
     """Starts with everything in a Dataset. Larger arrays are then added piece by piece."""
 
-    def __init__(self, folder: Path, dataset: xr.Dataset) -> None:
+    def __init__(self, folder: Path, dataset: xr.Dataset, pulse: Callable[[], None]) -> None:
         folder.mkdir()
-        self._folder, self._attributes = folder, dataset.attrs
+        self._folder, self._attributes, self._pulse = folder, dataset.attrs, pulse
         self._arrays: dict[str, dict[str, Any]] = {}
         self._labels = {
             str(name): set(each.dims)
@@ -80,7 +98,7 @@ class StoreWriter:
         }
         for name, each in dataset.variables.items():
             dims = tuple(map(str, each.dims))
-            self.add(str(name), dims, each.shape, each.dtype, each.attrs).write(each.values)
+            self.add(str(name), dims, each.shape, each.dtype, each.attrs).write(each)
 
     def add(
         self,
@@ -89,29 +107,27 @@ class StoreWriter:
         shape: Sequence[int],
         dtype: np.dtype[Any],
         attributes: Mapping[str, Any],
-        chunks: tuple[int, ...] | None = None,
     ) -> ArrayWriter:
-        chunks = chunks or chunk_shape(shape, dtype.itemsize)
+        is_text = dtype.kind not in "ifc"
+        dtype = np.dtype(object) if is_text else dtype
+        chunks = chunk_shape(shape, dtype.itemsize)
         # This is how xarray learns of the coordinates that are not dimensions.
         labels = [n for n, over in self._labels.items() if over <= set(dims) and n != name]
         self._arrays[name] = metadata = {
             "zarr_format": 3,
             "node_type": "array",
             "shape": list(shape),
-            "data_type": dtype.name,
+            "data_type": "string" if is_text else dtype.name,
             "dimension_names": list(dims),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": _FILL[dtype.kind],
-            "codecs": [
-                {"name": "bytes", "configuration": {"endian": "little"}},
-                {"name": "crc32c"},
-            ],
+            "codecs": [_TEXT if is_text else _BYTES, {"name": "crc32c"}],
             "attributes": {**attributes, **({"coordinates": " ".join(labels)} if labels else {})},
         }
         (self._folder / name).mkdir()
         (self._folder / name / METADATA).write_text(json.dumps(metadata, allow_nan=False))
-        return ArrayWriter(self._folder / name, chunks, dtype)
+        return ArrayWriter(self._folder / name, chunks, dtype, self._pulse)
 
     def finish(self) -> str:
         """Flush everything to disk. Returns the digest of the metadata."""

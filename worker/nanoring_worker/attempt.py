@@ -1,6 +1,5 @@
 """One attempt at a lease: compute its chunks, or reduce its job, and hand in the outcome."""
 
-import itertools
 import logging
 import shutil
 import time
@@ -18,6 +17,7 @@ from nanoring_storage.folders import DamagedChunkError
 from nanoring_storage.ledger import Ledger
 from nanoring_storage.schema import REDUCTION
 from nanoring_storage.tasks import Lease, LeaseLostError
+from nanoring_worker.reduction import Reduction
 
 log = logging.getLogger("nanoring.worker")
 T = TypeVar("T")
@@ -41,7 +41,7 @@ class Attempt:
     def run(self) -> None:
         try:
             if self.lease.is_reduction:
-                self._reduce()
+                Reduction(self._ledger, self.lease, self._pulse, self._patiently).run()
             else:
                 self._compute()
             return
@@ -75,33 +75,16 @@ class Attempt:
 
     def _compute(self) -> None:
         job, chunks, token = self.lease.job, self.lease.chunks, self.lease.token
-        plan = self._patiently(partial(self._ledger.results.plan, job.id))
+        plan = self._patiently(partial(self._ledger.results.ensemble_plan, job.id))
         started = time.perf_counter()
-        results = compute_chunks(plan, [job.realizations(c) for c in chunks], self._device, self._pulse)
+        results = compute_chunks(
+            plan, [job.realizations(c) for c in chunks], self._device, self._pulse
+        )
         for chunk, reduced in zip(chunks, results, strict=True):
             self._folder.write_chunk(chunk, token, reduced)
             seconds, started = time.perf_counter() - started, time.perf_counter()
             self._patiently(partial(self._tasks.finish_chunk, self.lease, chunk, seconds))
             log.info("job=%s chunk=%d done in %.2f s", job.id, chunk, seconds)
-
-    def _reduce(self) -> None:
-        results, token = self._ledger.results, self.lease.token
-        self._patiently(partial(results.plan, self.lease.job.id))
-        job, tokens = self._patiently(partial(self._tasks.finished_chunks, self.lease.job.id))
-        if job is None:
-            raise LeaseLostError
-        if job.done == job.total:
-            summary, digest = results.write_draft(job, tokens, token, self._pulse)
-            put_in_place = partial(self._folder.put_in_place, token)
-            self._patiently(partial(self._tasks.publish, self.lease, summary, digest, put_in_place))
-            shutil.rmtree(self._folder.work, ignore_errors=True)
-            return
-        in_order = itertools.takewhile(tokens.__contains__, itertools.count(job.merged))
-        absorbed = {chunk: tokens[chunk] for chunk in in_order}
-        self._folder.write_tally(REDUCTION, token, results.tally(job, absorbed))
-        self._patiently(partial(self._tasks.finish_merge, self.lease, job.merged + len(absorbed)))
-        for chunk, old in (absorbed | {REDUCTION: job.merged_token or ""}).items():
-            self._folder.remove_tally(chunk, old)
 
     def _tidy(self) -> None:
         """Remove this attempt's files. The ledger is asked first, because a commit whose answer was

@@ -37,7 +37,11 @@ def make_app(settings: Settings) -> "Celery[Any]":
         broker_write_url=settings.broker,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
-        broker_transport_options={"socket_timeout": 10, "socket_connect_timeout": 3, "max_retries": 0},
+        broker_transport_options={
+            "socket_timeout": 10,
+            "socket_connect_timeout": 3,
+            "max_retries": 0,
+        },
         task_ignore_result=True,
         # With these a busy worker holds no ticket that an idle one could use.
         task_acks_late=True,

@@ -12,8 +12,8 @@ from celery.worker.consumer import Consumer
 
 from nanoring_engine.devices import gpu_index, open_device
 from nanoring_engine.devices.cpu import usable_cores
-from nanoring_engine.result import simulate
 from nanoring_engine.selfcheck import check_apart, pin_gpu
+from nanoring_engine.simulation import simulate
 from nanoring_engine.specs import make_plan
 from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger import Ledger
@@ -50,7 +50,7 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
     installation = _verify(settings)
     app = make_app(settings)
     # Whatever is imported lazily is imported now, once for all the children.
-    simulate(make_plan({"kind": "dynamics", "time": {"stop_fs": 1}}), open_device("cpu"), lambda _: None)
+    simulate(make_plan({"kind": "dynamics", "time": {"stop_fs": 1}}), open_device("cpu"))
 
     stopping = multiprocessing.RawValue("b", 0)  # shared with the children
     shifts: list[Shift] = []  # a child's own

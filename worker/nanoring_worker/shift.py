@@ -23,7 +23,12 @@ log = logging.getLogger("nanoring.worker")
 
 class Shift:
     def __init__(
-        self, ledger: Ledger, bell: Bell, kind: str, device_name: str, is_stopping: Callable[[], bool]
+        self,
+        ledger: Ledger,
+        bell: Bell,
+        kind: str,
+        device_name: str,
+        is_stopping: Callable[[], bool],
     ) -> None:
         self._ledger, self._bell, self._kind, self._is_stopping = ledger, bell, kind, is_stopping
         host, pid = socket.gethostname(), os.getpid()

@@ -1,6 +1,9 @@
 """Submit, estimate, list, watch, change, cancel, retry and delete."""
 
-from typing import Annotated, Literal
+import json
+import re
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
 from fastapi.concurrency import run_in_threadpool
@@ -9,19 +12,30 @@ from pydantic import BaseModel, ConfigDict, Field
 from nanoring_api import job_models as models
 from nanoring_api.bodies import body, describe
 from nanoring_api.context import WORD, Caller, JobId, Service, TheService
-from nanoring_api.job_models import ONE_LINE, JobChange, JobRequest
+from nanoring_api.job_models import CheckRequest, JobChange, JobRequest
 from nanoring_api.problems import documented
 from nanoring_engine.errors import SpecError
+from nanoring_engine.examples import examples
 from nanoring_engine.plan import Plan
-from nanoring_engine.specs import EXAMPLES, plan_for
-from nanoring_storage.errors import DamagedError
-from nanoring_storage.jobs import Filter, Wishes
+from nanoring_engine.specs import Spec, check_of, plan_for
+from nanoring_engine.validation import ONE_LINE
+from nanoring_storage.admission import Wishes
+from nanoring_storage.jobs import Filter
 from nanoring_storage.schema import ACTIVE, State
 
 router = APIRouter(tags=["jobs"])
 
 Submission = Annotated[JobRequest, Depends(body(JobRequest))]
-_SUBMISSION = describe(JobRequest, {name: {"name": name, "spec": s} for name, s in EXAMPLES.items()})
+_EXAMPLES = {name: {"name": name, "spec": json.loads(text)} for name, text in examples().items()}
+_SUBMISSION = describe(JobRequest, _EXAMPLES)
+_ACCEPTED: dict[str, Any] = {
+    "status_code": 202,
+    "response_description": "The new job.",
+    "responses": {
+        200: {"model": models.Job, "description": "Your existing job for the same spec."},
+        **documented(400, 403, 413, 422),
+    },
+}
 
 
 class Listing(BaseModel):
@@ -30,53 +44,77 @@ class Listing(BaseModel):
     scope: Literal["mine", "shared"] = Field("mine", description="Yours, or all shared jobs.")
     state: State | None = Field(None, description="Only jobs in this state.")
     kind: str | None = Field(None, pattern=WORD, max_length=64, description="Only this kind.")
-    tag: str | None = Field(None, pattern=ONE_LINE, max_length=64, description="Only with this tag.")
-    name: str | None = Field(None, pattern=ONE_LINE, max_length=200, description="A part of the name.")
+    tag: str | None = Field(
+        None, pattern=ONE_LINE, max_length=64, description="Only with this tag."
+    )
+    name: str | None = Field(
+        None, pattern=ONE_LINE, max_length=200, description="A part of the name."
+    )
     limit: int = Field(50, ge=1, le=500, description="The size of a page.")
-    before: str | None = Field(None, pattern=WORD, max_length=64, description="The last page's `next`.")
+    before: str | None = Field(
+        None, pattern=WORD, max_length=64, description="The last page's `next`."
+    )
 
 
-def _plan(request: JobRequest, service: Service) -> Plan:
+def _plan(spec: Spec, service: Service) -> Plan:
     try:
-        plan = plan_for(request.spec)
-        service.settings.check(plan)
+        return plan_for(spec, service.settings)
     except SpecError as error:
         raise error.under("spec") from None
-    return plan
 
 
-@router.post(
-    "/jobs",
-    status_code=202,
-    response_description="The new job.",
-    responses={
-        200: {"model": models.Job, "description": "Your existing job for the same spec."},
-        **documented(400, 403, 413, 422),
-    },
-    openapi_extra=_SUBMISSION,
-)
+def _submit(
+    plan: Plan, request: JobChange, user: str, service: Service, reply: Response
+) -> models.Job:
+    wishes = Wishes(**{name: getattr(request, name) for name in JobChange.model_fields})
+    job_id, is_new = service.ledger.jobs.submit(user, plan, wishes)
+    service.bell.ring()
+    reply.status_code = 202 if is_new else 200
+    reply.headers["Location"] = f"/v1/jobs/{job_id}"
+    return models.whole(service.ledger.jobs.status(user, job_id))
+
+
+@router.post("/jobs", **_ACCEPTED, openapi_extra=_SUBMISSION)
 def submit_job(
     request: Submission, user: Caller, service: TheService, response: Response
 ) -> models.Job:
     """Queue a job. If you already have one for this spec, you get that one, and if it had failed or
     been cancelled it goes on from its finished chunks. So a submission is always safe to repeat."""
-    wishes = Wishes(**{name: getattr(request, name) for name in JobChange.model_fields})
-    job_id, is_new = service.ledger.jobs.submit(user, _plan(request, service), wishes)
-    service.bell.ring()
-    response.status_code = 202 if is_new else 200
-    response.headers["Location"] = f"/v1/jobs/{job_id}"
-    return models.whole(service.ledger.jobs.status(user, job_id))
+    return _submit(_plan(request.spec, service), request, user, service, response)
+
+
+@router.post(
+    "/checks",
+    **_ACCEPTED,
+    openapi_extra=describe(CheckRequest, {"lh2": {**_EXAMPLES["lh2"], "max_phonons": 3}}),
+)
+def check_spec(
+    request: Annotated[CheckRequest, Depends(body(CheckRequest))],
+    user: Caller,
+    service: TheService,
+    response: Response,
+) -> models.Job:
+    """Queue a job of the kind `check`, whose result has the statistical, integration and ansatz
+    errors of each of the spec's variables."""
+    try:
+        plan = plan_for(check_of(request.spec, request), service.settings)
+    except SpecError as error:
+        renamed = [replace(m, field=re.sub("^base", "spec", m.field)) for m in error.mistakes]
+        raise SpecError(renamed) from None
+    return _submit(plan, request, user, service, response)
 
 
 @router.post("/estimates", responses=documented(400, 413, 422), openapi_extra=_SUBMISSION)
 def estimate_job(request: Submission, service: TheService) -> models.Estimate:
     """Check a job and give its cost and size. Nothing is run."""
-    plan = _plan(request, service)
+    plan = _plan(request.spec, service)
     return models.Estimate(**plan.estimate(), spec=plan.spec.model_dump())
 
 
 @router.get("/jobs", responses=documented(422))
-def list_jobs(query: Annotated[Listing, Query()], user: Caller, service: TheService) -> models.JobPage:
+def list_jobs(
+    query: Annotated[Listing, Query()], user: Caller, service: TheService
+) -> models.JobPage:
     """Jobs, newest first."""
     wanted = Filter(query.scope == "shared", query.state, query.kind, query.tag, query.name)
     found = service.ledger.jobs.page(user, wanted, query.before, query.limit + 1)
@@ -90,7 +128,8 @@ async def get_job(
     user: Caller,
     service: TheService,
     wait: Annotated[
-        float, Query(ge=0, le=3600, description="Hold the answer until the job ends, up to so many s.")
+        float,
+        Query(ge=0, le=3600, description="Hold the answer until the job ends, up to so many s."),
     ] = 0,
 ) -> models.Job:
     """A job's state, progress, spec, summaries and error."""
@@ -129,14 +168,10 @@ def cancel_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
 def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
     """Go on with a failed or cancelled job from its finished chunks. A job that has succeeded is
     computed again if its store is damaged."""
-    ledger, is_damaged = service.ledger, False
-    job = ledger.jobs.get(user, job_id)
-    if job.state == "succeeded" and job.owner == user:
-        try:
-            ledger.results.check(job)
-        except DamagedError:
-            is_damaged = True
-    ledger.jobs.retry(user, job_id, is_damaged)
+    ledger = service.ledger
+    job = ledger.jobs.owned(user, job_id)
+    if job.state not in ACTIVE:
+        ledger.jobs.retry(user, job_id, ledger.results.plan(job_id), ledger.results.damaged(job))
     service.bell.ring()
     return models.whole(ledger.jobs.status(user, job_id))
 

@@ -60,7 +60,9 @@ def list_workers(user: Caller, service: TheService) -> list[Worker]:
     """The workers, with their devices and current work."""
     return [
         Worker(
-            **{name: getattr(each.worker, name) for name in ("id", "host", "pid", "kind", "device")},
+            **{
+                name: getattr(each.worker, name) for name in ("id", "host", "pid", "kind", "device")
+            },
             last_seen=moment(each.worker.last_seen),
             live=each.is_live,
             busy=each.is_busy,

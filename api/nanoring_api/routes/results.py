@@ -23,6 +23,18 @@ router = APIRouter(tags=["results"], responses=documented(404, 409, 422, 500))
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _MEDIA_TYPES = {"json": "application/json", "npy": "application/x-npy", "csv": "text/csv"}
 _READ_AHEAD = 1 << 20  # damage within this many bytes gets a problem document, not a broken reply
+_SELECTION = {
+    "parameters": [
+        {
+            "name": "selection",
+            "in": "query",
+            "description": "For any coordinate, in its units: one value (`site=8`), a range "
+            "with both ends included (`time=0:100`), or a list (`site=0,8`).",
+            "schema": {"type": "object", "additionalProperties": {"type": "string"}},
+            "example": {"time": "0:10"},
+        }
+    ]
+}
 
 
 class Described(Reply):
@@ -33,7 +45,7 @@ class Described(Reply):
     shape: list[int]
     """Their sizes."""
     dtype: str
-    """As NumPy names it."""
+    """`float64`, `complex128`, `int64` or `str`."""
     units: str
     """`1` for a pure number."""
     long_name: str
@@ -66,6 +78,8 @@ class Slice(Reply):
     """A dimension of which one value was selected is dropped."""
     shape: list[int]
     """The size of each."""
+    dtype: str
+    """`float64`, `complex128`, `int64` or `str`."""
     units: str
     """`1` for a pure number."""
     long_name: str
@@ -84,7 +98,8 @@ class Slice(Reply):
 def list_results(job_id: JobId, user: Caller, service: TheService) -> Contents:
     """The variables, with their dimensions, shapes and units."""
     job = service.ledger.jobs.get(user, job_id)
-    dataset, is_partial = service.ledger.results.current(job, lambda _: True)
+    dataset = service.ledger.results.current(job)
+    is_partial = job.state != "succeeded"
 
     def described(names: Any) -> dict[str, Described]:
         return {name: _describe(dataset.variables[name]) for name in names}
@@ -103,7 +118,7 @@ def _describe(variable: xr.Variable) -> Described:
     return Described(
         dims=list(map(str, variable.dims)),
         shape=list(variable.shape),
-        dtype=variable.dtype.name,
+        dtype=encodings.dtype_name(variable.dtype),
         units=variable.attrs["units"],
         long_name=variable.attrs["long_name"],
     )
@@ -119,18 +134,7 @@ def _describe(variable: xr.Variable) -> Described:
             "content": {"application/x-npy": _BINARY, "text/csv": {"schema": {"type": "string"}}},
         }
     },
-    openapi_extra={
-        "parameters": [
-            {
-                "name": "selection",
-                "in": "query",
-                "description": "For any coordinate, in its units: one value (`site=8`), a range "
-                "with both ends included (`time=0:100`), or a list (`site=0,8`).",
-                "schema": {"type": "object", "additionalProperties": {"type": "string"}},
-                "example": {"time": "0:10"},
-            }
-        ]
-    },
+    openapi_extra=_SELECTION,
 )
 def read_result(
     job_id: JobId,
@@ -145,15 +149,18 @@ def read_result(
     """A variable, or a slice of it. Until the job has succeeded, its mean so far."""
     job = service.ledger.jobs.get(user, job_id)
     mean = variable.removesuffix("_sem")
-    dataset, is_partial = service.ledger.results.current(job, lambda name: name == mean)
+    dataset = service.ledger.results.current(job, lambda name: name == mean)
+    is_partial = job.state != "succeeded"
     if variable not in dataset.variables:
         if is_partial and variable.endswith("_samples"):
-            raise ConflictError(f"The job is {job.state}. Samples can be read once it has succeeded.")
-        names = list(map(str, service.ledger.results.current(job, lambda _: True)[0].data_vars))
+            raise ConflictError(
+                f"The job is {job.state}. Samples can be read once it has succeeded."
+            )
+        names = list(map(str, service.ledger.results.current(job).data_vars))
         remedy = choose_from(names, variable)
         raise NotFoundError(f"The result has no variable '{printable(variable)}'. {remedy}")
-    query = [(name, text) for name, text in request.query_params.multi_items() if name != "format"]
-    array, count = select(dataset[variable], query), dataset.attrs["realizations"]
+    array = encodings.plain(select(dataset[variable], _selection(request)))
+    count = dataset.attrs["realizations"]
     headers = {"Nanoring-Partial": str(is_partial).lower(), "Nanoring-Realizations": str(count)}
     if encoding == "json":
         pieces = encodings.as_json(array, {"partial": is_partial, "realizations": count})
@@ -166,13 +173,63 @@ def read_result(
     return _stream(pieces, headers, _MEDIA_TYPES[encoding])
 
 
+def _selection(request: Request, *options: str) -> list[tuple[str, str]]:
+    pairs = request.query_params.multi_items()
+    return [(name, text) for name, text in pairs if name not in ("format", *options)]
+
+
+@router.get(
+    "/jobs/{id}/plot",
+    response_class=Response,
+    responses={
+        200: {
+            "description": "The picture.",
+            "content": {"image/png": _BINARY, "image/svg+xml": _BINARY},
+        }
+    },
+    openapi_extra=_SELECTION,
+)
+def plot_result(
+    job_id: JobId,
+    request: Request,
+    user: Caller,
+    service: TheService,
+    variable: Annotated[str | None, Query(description="By default an overview.")] = None,
+    encoding: Annotated[
+        Literal["png", "svg"], Query(alias="format", description="The picture's format.")
+    ] = "png",
+) -> Response:
+    """A picture of the result, or of the mean so far, with bands of one standard error."""
+    from nanoring_engine.plots import FORMATS, render  # Matplotlib is slow to import
+
+    dataset = service.ledger.results.current(service.ledger.jobs.get(user, job_id))
+    picture = render(select(dataset, _selection(request, "variable")), variable, encoding)
+    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    return Response(picture, 200, {"Content-Security-Policy": policy}, FORMATS[encoding])
+
+
+@router.get(
+    "/jobs/{id}/archive",
+    response_class=Response,
+    responses={200: {"description": "The archive.", "content": {"application/zip": _BINARY}}},
+)
+def download_result(job_id: JobId, user: Caller, service: TheService) -> Response:
+    """The whole Zarr store as one zip file, which unpacks to the folder `ID.zarr`."""
+    store = service.ledger.results.published(service.ledger.jobs.get(user, job_id))
+    members = ((f"{job_id}.zarr/{key}", store.read(key)) for key in store.all_keys())
+    headers = {"Content-Disposition": f'attachment; filename="{job_id}.zarr.zip"'}
+    return _stream(encodings.as_zip(members), headers, "application/zip")
+
+
 def _stream(pieces: Iterator[bytes], headers: dict[str, str], media_type: str) -> Response:
-    start = b""
+    start = bytearray()
     for piece in pieces:
         start += piece
         if len(start) > _READ_AHEAD:
-            return StreamingResponse(itertools.chain([start], pieces), 200, headers, media_type)
-    return Response(start, 200, headers, media_type)
+            return StreamingResponse(
+                itertools.chain([bytes(start)], pieces), 200, headers, media_type
+            )
+    return Response(bytes(start), 200, headers, media_type)
 
 
 @router.head("/jobs/{id}/zarr/{key:path}", include_in_schema=False)
@@ -180,8 +237,14 @@ def _stream(pieces: Iterator[bytes], headers: dict[str, str], media_type: str) -
     "/jobs/{id}/zarr/{key:path}",
     response_class=Response,
     responses={
-        200: {"description": "The key's content.", "content": {"application/octet-stream": _BINARY}},
-        206: {"description": "The `Range` of it.", "content": {"application/octet-stream": _BINARY}},
+        200: {
+            "description": "The key's content.",
+            "content": {"application/octet-stream": _BINARY},
+        },
+        206: {
+            "description": "The `Range` of it.",
+            "content": {"application/octet-stream": _BINARY},
+        },
     },
 )
 def read_zarr(

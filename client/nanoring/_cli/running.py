@@ -42,7 +42,9 @@ def some_service(device: str | None = None, folder: Path | None = None) -> Itera
         try:
             check_apart(device)
         except DeviceError as error:
-            raise DeviceError(f"No service is set, and this machine cannot use CUDA. {error}") from None
+            raise DeviceError(
+                f"No service is set, and this machine cannot use CUDA. {error}"
+            ) from None
     say("Starting a private service.")
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory("", "nanoring-")))

@@ -39,6 +39,10 @@ class Device(ABC):
         """Also waits for the work that fills the array. A host array passes through."""
 
     @abstractmethod
+    def sparse(self, matrix: Any) -> Any:
+        """A SciPy CSR matrix as one that multiplies this device's arrays."""
+
+    @abstractmethod
     def address(self, array: DeviceArray) -> int: ...
 
     @abstractmethod

@@ -59,6 +59,9 @@ class Cpu(Device):
     def to_host(self, array: HostArray) -> HostArray:
         return np.asarray(array)
 
+    def sparse(self, matrix: Any) -> Any:
+        return matrix
+
     def address(self, array: HostArray) -> int:
         return array.ctypes.data
 

@@ -38,7 +38,9 @@ class Cuda(Device):
 
     def __init__(self, index: int) -> None:
         if index >= (count := gpu_count()):
-            raise DeviceError(f"There is no cuda:{index}: {count} GPUs are visible, counted from 0.")
+            raise DeviceError(
+                f"There is no cuda:{index}: {count} GPUs are visible, counted from 0."
+            )
         import cupy
 
         self.xp = cupy
@@ -69,6 +71,11 @@ class Cuda(Device):
     def to_host(self, array: DeviceArray) -> HostArray:
         return np.asarray(self.xp.asnumpy(array))
 
+    def sparse(self, matrix: Any) -> Any:
+        from cupyx.scipy.sparse import csr_matrix
+
+        return csr_matrix(matrix)
+
     def address(self, array: DeviceArray) -> int:
         return int(array.data.ptr)
 
@@ -77,13 +84,19 @@ class Cuda(Device):
     ) -> dict[str, DeviceArray]:
         block = Block.fit(stride, modes, real, self._shared_limit)
         sizes = {"stages": block.stages, "scratch": block.global_scratch}
-        return {name: self.zeros((trajectories, size), real) for name, size in sizes.items() if size}
+        return {
+            name: self.zeros((trajectories, size), real) for name, size in sizes.items() if size
+        }
 
     def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
-        trajectories, stride, modes = (int(launch[0][n]) for n in ("trajectories", "stride", "modes"))
+        trajectories, stride, modes = (
+            int(launch[0][n]) for n in ("trajectories", "stride", "modes")
+        )
         block = Block.fit(stride, modes, real, self._shared_limit)
         # CuPy passes a NumPy array of one element by value.
-        self._kernel(real)((trajectories,), (block.threads,), (launch,), shared_mem=block.shared_bytes)
+        self._kernel(real)(
+            (trajectories,), (block.threads,), (launch,), shared_mem=block.shared_bytes
+        )
 
     def release(self) -> None:
         self.xp.get_default_memory_pool().free_all_blocks()

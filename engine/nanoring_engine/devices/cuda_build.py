@@ -73,7 +73,9 @@ def compile_for(architecture: str, real: np.dtype[np.floating]) -> Compiled:
         nvrtc.compileProgram(program, (*options(real), *_CUPY_OPTIONS, *target))
         log, cubin = nvrtc.getProgramLog(program), nvrtc.getCUBIN(program)
     except nvrtc.NVRTCError:
-        raise DeviceError(f"NVRTC failed for {architecture}: {nvrtc.getProgramLog(program)}") from None
+        raise DeviceError(
+            f"NVRTC failed for {architecture}: {nvrtc.getProgramLog(program)}"
+        ) from None
     finally:
         nvrtc.destroyProgram(program)
 

@@ -1,6 +1,7 @@
 """Static disorder, and the random numbers behind it."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,14 +12,19 @@ from nanoring_engine.model.systems import Aggregate
 from nanoring_engine.validation import Model, NonNegative
 from nanoring_engine.variables import Keep, Variable
 
+Target = Annotated[float, Field(gt=0, le=1e7)]
+
 
 class Ensemble(Model):
     """Which draws of the disorder are averaged."""
 
     realizations: int = Field(1, ge=1, le=10**9)
-    """How many."""
+    """How many. With a target, at most."""
     seed: int = Field(1, ge=0, lt=2**63)
     """With its own index, the seed fixes each realization's random numbers."""
+    target_sem: dict[str, Target] = Field({}, max_length=100)
+    """For some variables or summaries, a standard error in their units. The job stops once all are
+    met everywhere, but not before 32 realizations, nor later than `realizations`."""
 
 
 @dataclass(frozen=True)

@@ -1,53 +1,21 @@
-"""The phonon baths. Each reduces to mode frequencies ω and couplings f."""
+"""The phonon baths of a spec. Each reduces to a `Bath`."""
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
+from nanoring_engine.arrays import Floats
 from nanoring_engine.errors import refusal
+from nanoring_engine.model.bath import Bath, momentum_indices
+from nanoring_engine.model.spectral_densities import Component, Cut, default_limit
 from nanoring_engine.validation import Model, NonNegative, Positive, default_type
 
-
-def momentum_indices(sites: int) -> Indices:
-    return np.arange(sites) - (sites - 1) // 2
-
-
-def wave_numbers(sites: int) -> Floats:
-    """q_j = 2π (j − ⌊(N−1)/2⌋) / N, in rad per site: the grid of phonon and exciton momenta."""
-    return 2 * np.pi * momentum_indices(sites) / sites
-
-
-@dataclass(frozen=True)
-class Bath:
-    """H = Σ_q ω_q b†_q b_q − Σ_n |n⟩⟨n| Σ_q (f_nq b†_q + f*_nq b_q)"""
-
-    frequency: Floats  # (Q,) cm⁻¹
-    coupling: Complexes  # (N, Q) cm⁻¹
-
-    @cached_property
-    def coupled(self) -> Indices:
-        """The modes that some site couples to. The others stay in the vacuum and cost nothing."""
-        return np.flatnonzero(self.coupling.any(axis=0))
-
-    def to_all_modes(self, xp: Namespace, values: DeviceArray) -> DeviceArray:
-        """Widen the last axis from the coupled modes to all of them, with zeros."""
-        wide = xp.zeros((*values.shape[:-1], len(self.frequency)), dtype=values.dtype)
-        wide[..., xp.asarray(self.coupled)] = values
-        return wide
-
-
-def _must_be_cold(temperature: float) -> float:
-    if temperature:
-        raise refusal("", temperature, "phonons start at 0 K in this version", "Give 0.")
-    return temperature
-
-
-Temperature = Annotated[NonNegative, AfterValidator(_must_be_cold)]
+Temperature = Annotated[NonNegative, Field(le=1e5)]
 HuangRhys = Annotated[NonNegative, Field(le=1000)]
+
+# Each bath has `per_site`, `completed(sites)`, which checks it and fills in its defaults, and
+# `build(sites)`.
 
 
 class Dispersive(Model):
@@ -61,20 +29,13 @@ class Dispersive(Model):
     bandwidth: Annotated[NonNegative, Field(le=1)] = 0.5
     """W, half the band's width as a fraction of ω0."""
     temperature_k: Temperature = 0
-    """The phonons' temperature in K. Only 0 is supported."""
+    """The phonons' temperature at the start, in K."""
 
     @property
-    def highest_frequency(self) -> float:
-        return self.frequency_cm1 * (1 + self.bandwidth)
+    def per_site(self) -> int:
+        return 1
 
-    @property
-    def reorganization(self) -> float:
-        return self.huang_rhys * self.frequency_cm1
-
-    def mode_count(self, sites: int) -> int:
-        return sites
-
-    def check(self, sites: int) -> None:
+    def completed(self, sites: int) -> Self:
         if sites < 3 and self.bandwidth and self.huang_rhys:
             raise refusal(
                 "phonons.bandwidth",
@@ -83,19 +44,23 @@ class Dispersive(Model):
                 "other mode",
                 'Give a bandwidth of 0, or phonons of type "local".',
             )
+        if self.bandwidth == 1 and self.temperature_k:
+            raise refusal(
+                "phonons.bandwidth",
+                self.bandwidth,
+                "the mode q = 0 has no frequency, and so no thermal state",
+                "Give less than 1, or a temperature_k of 0.",
+            )
+        return self
 
     def build(self, sites: int) -> Bath:
         x = 4 * np.abs(momentum_indices(sites)) / sites - 1  # exactly ∓1 at q = 0 and π
         frequency = self.frequency_cm1 * (1 + self.bandwidth * x)
         shape = np.sqrt(1 - x**2) if self.bandwidth and self.huang_rhys else np.ones(sites)
-        scale = self.reorganization / np.mean(shape * frequency) if self.huang_rhys else 0.0
-        waves = np.exp(-1j * np.outer(np.arange(sites), wave_numbers(sites)))
-        return Bath(frequency, np.sqrt(scale * shape / sites) * frequency * waves)
-
-    def on_sites(self, xp: Namespace, mean: DeviceArray, sites: int) -> DeviceArray:
-        """Re ⟨b_n⟩ = Re Σ_q e^{iqn} ⟨b_q⟩ / √N, along the last axis."""
-        waves = np.exp(1j * np.outer(wave_numbers(sites), np.arange(sites))) / np.sqrt(sites)
-        return (mean @ xp.asarray(waves)).real
+        reorganization = self.huang_rhys * self.frequency_cm1
+        scale = reorganization / np.mean(shape * frequency) if self.huang_rhys else 0.0
+        strength = np.sqrt(scale * shape / sites) * frequency
+        return Bath(sites, frequency, strength, self.temperature_k, is_local=False)
 
 
 class Mode(Model):
@@ -114,30 +79,54 @@ class Local(Model):
     modes: list[Mode] = Field(min_length=1, max_length=20_000, fail_fast=True)
     """The modes of one site."""
     temperature_k: Temperature = 0
-    """The phonons' temperature in K. Only 0 is supported."""
+    """The phonons' temperature at the start, in K."""
 
     @property
-    def highest_frequency(self) -> float:
-        return max(mode.frequency_cm1 for mode in self.modes)
+    def per_site(self) -> int:
+        return len(self.modes)
 
-    @property
-    def reorganization(self) -> float:
-        return sum(mode.huang_rhys * mode.frequency_cm1 for mode in self.modes)
-
-    def mode_count(self, sites: int) -> int:
-        return sites * len(self.modes)
-
-    def check(self, sites: int) -> None:
-        """Any number of sites can have local modes."""
+    def completed(self, sites: int) -> Self:
+        return self
 
     def build(self, sites: int) -> Bath:
-        frequency = np.array([mode.frequency_cm1 for mode in self.modes])
-        coupling = frequency * np.sqrt([mode.huang_rhys for mode in self.modes])
-        return Bath(np.tile(frequency, sites), np.kron(np.eye(sites), coupling).astype(complex))
-
-    def on_sites(self, xp: Namespace, mean: DeviceArray, sites: int) -> DeviceArray:
-        """Re ⟨b⟩, with the last axis split into site and mode."""
-        return mean.real.reshape(*mean.shape[:-1], sites, len(self.modes))
+        frequency, huang_rhys = np.array([(m.frequency_cm1, m.huang_rhys) for m in self.modes]).T
+        return _local_bath(sites, frequency, huang_rhys, self.temperature_k)
 
 
-Phonons = Annotated[Dispersive | Local, Field(discriminator="type"), default_type("dispersive")]
+class SpectralDensity(Model):
+    """A local bath cut from J(ω), whose reorganization energy is (1/π) ∫ J(ω)/ω dω."""
+
+    type: Literal["spectral_density"] = "spectral_density"
+    components: list[Component] = Field(min_length=1, max_length=100, fail_fast=True)
+    """J is their sum."""
+    mode_count: int = Field(40, ge=1, le=400)
+    """The modes of one site. More of them stand for J up to a later time."""
+    max_frequency_cm1: Positive | None = None
+    """Where J is cut off, in cm⁻¹. By default 98 % of each component's reorganization energy lies
+    below it. The rest is shared among the modes."""
+    temperature_k: Temperature = 0
+    """The phonons' temperature at the start, in K."""
+
+    @property
+    def per_site(self) -> int:
+        return self.mode_count
+
+    def completed(self, sites: int) -> Self:
+        limit = self.max_frequency_cm1 or default_limit(self.components)
+        return self.model_copy(update={"max_frequency_cm1": limit})
+
+    def cut(self) -> Cut:
+        return Cut(self.components, self.max_frequency_cm1 or 0, self.mode_count)
+
+    def build(self, sites: int) -> Bath:
+        return _local_bath(sites, *self.cut().modes, self.temperature_k)
+
+
+def _local_bath(sites: int, frequency: Floats, huang_rhys: Floats, temperature_k: float) -> Bath:
+    strength = np.tile(frequency * np.sqrt(huang_rhys), sites)
+    return Bath(sites, np.tile(frequency, sites), strength, temperature_k, is_local=True)
+
+
+Phonons = Annotated[
+    Dispersive | Local | SpectralDensity, Field(discriminator="type"), default_type("dispersive")
+]

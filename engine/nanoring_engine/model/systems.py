@@ -11,6 +11,7 @@ from nanoring_engine.arrays import Floats, Indices
 from nanoring_engine.errors import refusal
 from nanoring_engine.model.matrices import check_index, check_shape, symmetric
 from nanoring_engine.validation import (
+    ONE_LINE,
     Index,
     Model,
     Number,
@@ -26,6 +27,7 @@ Pattern = Annotated[
         json_schema_input_type=float | list[float],
     ),
 ]
+Label = Annotated[str, Field(max_length=64, pattern=ONE_LINE)]
 Pair = Annotated[list[Index], Field(min_length=2, max_length=2)]
 
 
@@ -177,6 +179,8 @@ class Custom(Model):
     """N rows of x, y and z in Å."""
     bonds: Annotated[list[Pair], Field(fail_fast=True)] = []
     """The pairs of sites that take coupling disorder."""
+    labels: Annotated[list[Label], Field(fail_fast=True)] | None = None
+    """A name for each site. A result has them as `site_label`."""
 
     @property
     def size(self) -> int:
@@ -200,6 +204,9 @@ class Custom(Model):
         for field in ("dipoles", "positions_angstrom"):
             if (table := getattr(self, field)) is not None:
                 check_shape(field, table, self.size, 3)
+        if self.labels is not None and len(self.labels) != self.size:
+            fault = f"has {len(self.labels)} names for {self.size} sites"
+            raise refusal("labels", self.labels, fault, "Give one for each site.")
         seen: set[tuple[int, int]] = set()
         for index, bond in enumerate(self.bonds):
             low, high = sorted(bond)

@@ -1,10 +1,15 @@
 """What a trajectory costs. These figures cut jobs into chunks, so they depend on the spec alone."""
 
+import math
+from dataclasses import dataclass
+
 from nanoring_engine.solvers.problem import Solver
 from nanoring_engine.units import RAD_PER_FS
 
-_FLOPS = 3e10  # one core with AVX2 or AVX-512, in double precision
+FLOPS = 3e10  # one core with AVX2 or AVX-512, in double precision
 _EVALUATIONS_PER_RADIAN = 13  # of the fastest frequency at tolerance 1e-7, as measured on LH2
+_SECONDS_PER_LINK = 3e-9  # of a sparse product
+FOCK_VECTORS = 48  # that the Fock solver holds at once
 
 
 def flops_per_evaluation(sites: int, modes: int) -> float:
@@ -12,20 +17,56 @@ def flops_per_evaluation(sites: int, modes: int) -> float:
     return 10 * sites**2 * modes + 60 * sites**2 + 70 * sites * modes
 
 
-def trajectory_seconds(
-    sites: int, modes: int, fastest_cm1: float, stop_fs: float, times: int, solver: Solver
-) -> float:
-    """On one core. `modes` is 0 without phonons."""
-    if modes == 0:
-        return 5e-5 + (100 * sites**3 + times * (60 * sites**2 + 20_000)) / _FLOPS
-    effort = _EVALUATIONS_PER_RADIAN * (1e-7 / solver.allowed_error) ** 0.125
-    evaluations = 100 + effort * fastest_cm1 * RAD_PER_FS * stop_fs + 2 * times
-    rate = _FLOPS * 8 / solver.real.itemsize
-    return evaluations * (1e-7 + flops_per_evaluation(max(sites, 8), modes) / rate)
+@dataclass(frozen=True)
+class Size:
+    sites: int
+    modes: int  # that are propagated
+    is_local: bool
+    times: int
+    stop_fs: float
+    exciton_cm1: float  # half the width of the band
+    phonon_cm1: float  # the highest frequency
+    force_cm1: float  # √Σ_q |f_nq|²
+    keep_states: bool
+    solver: Solver
 
+    @property
+    def seconds(self) -> float:
+        """On one core."""
+        sites, times, duration = self.sites, self.times, self.stop_fs * RAD_PER_FS
+        if self.solver.method == "fock":
+            quanta = self.solver.max_phonons or 0
+            width = quanta * self.phonon_cm1 / 2 + 2 * self.force_cm1 * quanta**0.5
+            products = 2 * (self.exciton_cm1 + width) * duration + 3 * times
+            dense = self.fock_states * (2e-8 + 8 * sites / FLOPS)
+            return products * (5e-5 + _SECONDS_PER_LINK * self._fock_links + dense)
+        if self.modes == 0:
+            return 5e-5 + (100 * sites**3 + times * (60 * sites**2 + 20_000)) / FLOPS
+        effort = _EVALUATIONS_PER_RADIAN * (1e-7 / self.solver.allowed_error) ** 0.125
+        fastest = self.exciton_cm1 / 2 + self.phonon_cm1 + self.force_cm1
+        evaluations = 100 + effort * fastest * duration + 2 * times
+        rate = FLOPS * 8 / self.solver.real.itemsize
+        return evaluations * (1e-7 + flops_per_evaluation(max(sites, 8), self.modes) / rate)
 
-def trajectory_bytes(sites: int, modes: int, times: int, keep_states: bool) -> int:
-    """The working memory and the `Solution` of either solver, in double precision."""
-    state = 16 * (sites + 8) * (modes + 1)
-    kept = 3 * state if keep_states else 0
-    return 30 * state + 160 * sites**2 + times * (64 * (sites + modes + 2) + kept)
+    @property
+    def bytes(self) -> int:
+        """The working memory and the `Solution`, in double precision."""
+        sites, modes = self.sites, self.modes
+        shared = 160 * sites**2 + self.times * 64 * (sites + modes + 2)
+        if self.solver.method == "fock":
+            kept = self.times * 48 * sites**2 * self.keep_states
+            return shared + kept + 16 * FOCK_VECTORS * self.fock_states + 64 * self._fock_links
+        state = 16 * (sites + 8) * (modes + 1)
+        return shared + 30 * state + self.times * 3 * state * self.keep_states
+
+    @property
+    def fock_states(self) -> int:
+        return self.sites * self._occupations(self.solver.max_phonons or 0)
+
+    @property
+    def _fock_links(self) -> int:
+        couplings = self.modes * (1 if self.is_local else self.sites)
+        return 2 * couplings * self._occupations((self.solver.max_phonons or 0) - 1)
+
+    def _occupations(self, quanta: int) -> int:
+        return min(math.comb(self.modes + quanta, quanta), 10**100) if quanta >= 0 else 0

@@ -13,7 +13,7 @@ A state array is (B, N, 1 + Q): α, then λ. This is the reference for engine/ke
 import numpy as np
 
 from nanoring_engine.arrays import DeviceArray, Namespace, squared_modulus
-from nanoring_engine.model.phonons import wave_numbers
+from nanoring_engine.model.bath import plane_waves
 from nanoring_engine.solvers.problem import EPSILON, Problem
 
 
@@ -21,11 +21,6 @@ def overlap(xp: Namespace, lam: DeviceArray) -> DeviceArray:
     """S_nm = exp Σ_q (λ*_nq λ_mq − |λ_nq|²/2 − |λ_mq|²/2), from λ (…, N, Q)."""
     half = squared_modulus(lam).sum(axis=-1) / 2
     return xp.exp(lam.conj() @ lam.swapaxes(-1, -2) - half[..., :, None] - half[..., None, :])
-
-
-def plane_waves(sites: int) -> DeviceArray:
-    """e^{ikn}/√N on the host, with n down and k across."""
-    return np.exp(1j * np.outer(np.arange(sites), wave_numbers(sites))) / np.sqrt(sites)
 
 
 class Equations:
@@ -37,6 +32,8 @@ class Equations:
         self.w = xp.asarray(problem.frequency.astype(real))
         self.dipole_products = xp.asarray(problem.dipole_products.astype(real))
         self.waves = xp.asarray(plane_waves(problem.sites).astype(self.dtype))
+        self.partners = xp.asarray(problem.partners)
+        self.twin_weights = xp.asarray(problem.twin_weights().astype(real))
         self.k_squared = self.k.conj().swapaxes(1, 2) @ self.k
 
     def _flux(self, alpha: DeviceArray, lam: DeviceArray) -> tuple[DeviceArray, ...]:
@@ -75,6 +72,8 @@ class Equations:
             - total(squared_modulus(omega))
         )
         momentum = (self.waves * (rho @ self.waves.conj())).real.sum(axis=1)
+        own, twins = lam[:, :, self.partners], lam[:, :, lam.shape[2] - len(self.partners) :]
+        tilde = self.twin_weights[0] * own.conj() + self.twin_weights[1] * twins
         return {
             "population": occupied,
             "momentum_population": weight[:, None] * momentum,
@@ -84,6 +83,7 @@ class Equations:
             "superradiance": weight * total(self.dipole_products * rho),
             "exciton_energy": weight * total(self.k.real * rho),
             "phonon_energy": total(occupied[:, :, None] * self.w * squared_modulus(lam)),
+            "twin_energy": total(occupied[:, :, None] * squared_modulus(tilde)),
             "interaction_energy": -2 * total(occupied[:, :, None] * self.f * lam.conj()),
             "deviation": scale * xp.sqrt(xp.maximum(variance, 0)),
         }

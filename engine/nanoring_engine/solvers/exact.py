@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from nanoring_engine.arrays import DeviceArray, Namespace, squared_modulus
-from nanoring_engine.solvers.equations import plane_waves
+from nanoring_engine.model.bath import plane_waves
 from nanoring_engine.solvers.problem import Problem, Pulse, Solution
 
 # The most that a step may shrink α, as a power of e. A step that underflows has no direction left.
@@ -30,6 +30,7 @@ def solve(problem: Problem, xp: Namespace, pulse: Pulse) -> Solution:
         superradiance=expectation(problem.dipole_products),
         exciton_energy=expectation(problem.hamiltonian),
         phonon_energy=zero,
+        twin_energy=zero,
         interaction_energy=zero,
         deviation=zero,
         amplitude=scale[:, :, None] * alpha if keep else None,

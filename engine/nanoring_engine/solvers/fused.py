@@ -6,7 +6,7 @@ import numpy as np
 
 from nanoring_engine.arrays import DeviceArray, Floats, HostArray
 from nanoring_engine.devices import Device
-from nanoring_engine.model.phonons import wave_numbers
+from nanoring_engine.model.bath import wave_numbers
 from nanoring_engine.solvers.cost import flops_per_evaluation
 from nanoring_engine.solvers.problem import (
     EMPTY_WEIGHT,
@@ -20,10 +20,11 @@ from nanoring_engine.solvers.problem import (
 from nanoring_engine.solvers.tableau import STAGES, TABLEAU
 
 # These three mirror Launch, Control and Record in launch.hpp.
-_COUNTS = ("trajectories", "sites", "stride", "modes", "times", "budget", "max_steps")
+_COUNTS = ("trajectories", "sites", "stride", "modes", "twins", "times", "budget", "max_steps")
 _NUMBERS = ("tolerance", "first_step", "smallest_step", "epsilon", "empty_weight")
 _POINTERS = (
-    *("tableau", "output_times", "frequency", "coupling", "damping", "dipole_products", "hartley"),
+    *("tableau", "output_times", "frequency", "coupling", "local_coupling", "partners"),
+    *("twin_weights", "damping", "dipole_products", "hartley"),
     *("hamiltonian", "squared", "state", "control", "record", "history", "stages", "scratch"),
 )
 LAUNCH = np.dtype(
@@ -34,7 +35,7 @@ LAUNCH = np.dtype(
 _CONTROL = ("status", "time", "step", "next_output", "steps", "evaluations", "scale", "rejected")
 _SCALARS = (
     *("coherence_size", "inverse_population_ratio", "superradiance"),
-    *("exciton_energy", "phonon_energy", "interaction_energy", "deviation"),
+    *("exciton_energy", "phonon_energy", "twin_energy", "interaction_energy", "deviation"),
 )
 
 # Short enough for a cancel to be felt, and for the watchdog of a GPU that drives a display.
@@ -53,6 +54,7 @@ def solve(problem: Problem, solver: Solver, device: Device, pulse: Pulse) -> Sol
         "sites": problem.sites,
         "stride": stride,
         "modes": problem.modes,
+        "twins": len(problem.partners),
         "times": len(problem.times),
         "max_steps": solver.max_steps,
         "tolerance": solver.allowed_error,
@@ -98,7 +100,6 @@ def _buffers(
         "tableau": device.to_device(TABLEAU),
         "output_times": device.to_device(problem.times),
         "frequency": device.to_device(problem.frequency.astype(real)),
-        "coupling": padded(np.concatenate([problem.coupling.real.T, problem.coupling.imag.T])),
         "dipole_products": padded(problem.dipole_products),
         "hartley": padded((np.cos(angles) - np.sin(angles)) / sites),
         "hamiltonian": padded(problem.hamiltonian),
@@ -108,6 +109,16 @@ def _buffers(
         "record": device.zeros((size, times, len(_SCALARS) + 2 * sites + 2 * modes), real),
         **device.workspace(size, stride, modes, real),
     }
+    f = problem.coupling
+    if not f.imag.any() and (np.count_nonzero(f, axis=0) <= 1).all():
+        buffers["coupling"] = padded(np.arange(sites))
+        homes = np.stack([np.abs(f).argmax(axis=0), f.real.sum(axis=0)], axis=1)
+        buffers["local_coupling"] = device.to_device(homes.astype(real))
+    else:
+        buffers["coupling"] = padded(np.concatenate([f.real.T, f.imag.T]))
+    if len(problem.partners):
+        buffers["partners"] = device.to_device(problem.partners.astype(np.int64))
+        buffers["twin_weights"] = device.to_device(problem.twin_weights().astype(real))
     if problem.damping is not None:
         buffers["damping"] = padded(problem.damping)
     if problem.keep_states:

@@ -1,14 +1,14 @@
 """What every solver is given and gives back, and the numerical controls that they share."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats
+from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Indices
 from nanoring_engine.errors import SolverError, refusal
 from nanoring_engine.units import RAD_PER_FS
 from nanoring_engine.validation import Model
@@ -29,8 +29,10 @@ _TIGHTEST_SINGLE = 1e-6
 class Solver(Model):
     """The method and its numerical controls."""
 
-    method: Literal["d1"] = "d1"
-    """The Davydov D1 ansatz."""
+    method: Literal["d1", "fock"] = "d1"
+    """The Davydov D1 ansatz, or the full wave function in a truncated Fock space."""
+    max_phonons: int | None = Field(None, ge=1, le=200)
+    """For `fock`: the most quanta in all modes together. By default 4."""
     tolerance: float | None = Field(None, ge=1e-13, le=1e-3)
     """The error allowed in the wave function in one step. By default 1e-7, or 1e-5 in single."""
     precision: Literal["double", "single"] = "double"
@@ -54,7 +56,14 @@ class Solver(Model):
                 "single precision cannot meet it",
                 f"Give {_TIGHTEST_SINGLE} or more, leave it out, or use double precision.",
             )
-        return self.model_copy(update={"tolerance": self.allowed_error})
+        if self.method == "d1" and self.max_phonons:
+            fault, remedy = "the method d1 has no cutoff", 'Leave it out, or add "method": "fock".'
+            raise refusal("solver.max_phonons", self.max_phonons, fault, remedy)
+        if self.method == "fock" and self.precision == "single":
+            fault = "the method fock works in double precision"
+            raise refusal("solver.precision", self.precision, fault, "Leave it out.")
+        quanta = self.max_phonons or 4 if self.method == "fock" else None
+        return self.model_copy(update={"tolerance": self.allowed_error, "max_phonons": quanta})
 
 
 class Status(IntEnum):
@@ -79,6 +88,9 @@ class Problem:
     dipole_products: Floats  # (N, N): d_n·d_m
     damping: Floats | None = None  # (N, N): Im K
     keep_states: bool = False
+    # The last modes are thermal twins of these modes, whose n̄ is `warmth`. See model/bath.py.
+    partners: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    warmth: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def sites(self) -> int:
@@ -103,6 +115,10 @@ class Problem:
     def smallest_step(self) -> float:
         """Below this a step would hardly change the time."""
         return float(1e-14 * self.times[-1])
+
+    def twin_weights(self) -> Floats:
+        """(2, twins): √(ω n̄) and √(ω (n̄+1)). A twin's energy is |the first · λ* + the second · λ̃|²."""
+        return np.sqrt(self.frequency[self.partners] * np.stack([self.warmth, self.warmth + 1]))
 
     def full_hamiltonian(self) -> Complexes:
         """K with the sink, (B, N, N)."""
@@ -137,11 +153,14 @@ class Solution:
     inverse_population_ratio: DeviceArray
     superradiance: DeviceArray
     exciton_energy: DeviceArray
-    phonon_energy: DeviceArray
+    phonon_energy: DeviceArray  # Σ ω ⟨b†b⟩ over the propagated modes, in which twins are negative
+    twin_energy: DeviceArray  # what the physical phonons have more than that, but for Σ ω n̄
     interaction_energy: DeviceArray
-    deviation: DeviceArray
-    amplitude: DeviceArray = None  # * (N,): α
-    displacement: DeviceArray = None  # * (N, Q): λ
+    deviation: DeviceArray = None  # D1
+    top_shell_weight: DeviceArray = None  # Fock
+    amplitude: DeviceArray = None  # * (N,): α, or for Fock ⟨n, vacuum|ψ⟩
+    displacement: DeviceArray = None  # * D1 (N, Q): λ
+    density: DeviceArray = None  # * Fock (N, N): ⟨n|ρ|m⟩
     evaluations: int = 0  # of the equations of motion, over the whole batch
 
     def take(self, rows: slice) -> "Solution":

@@ -1,6 +1,6 @@
 """Every variable and summary of a dynamics job. To add one, add an entry here.
 
-An entry that needs more than a `Solution`'s ready-made sums sets `needs_states`, and works from
+An entry that needs more than a `Solution`'s ready-made sums is `on_request`, and works from
 α and λ.
 """
 
@@ -13,6 +13,13 @@ import numpy as np
 from nanoring_engine.arrays import DeviceArray
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.dynamics.trajectories import Trajectories, window
+from nanoring_engine.kinds.propagation import (
+    ENERGY_DRIFT,
+    NORM_DRIFT,
+    TOP_SHELL,
+    conserved_energy,
+    drift,
+)
 from nanoring_engine.model.initial_states import OnSite
 from nanoring_engine.model.systems import Custom
 from nanoring_engine.variables import Keep, Variable
@@ -25,7 +32,6 @@ class Observable:
     variable: Variable
     compute: Callable[[Trajectories], DeviceArray]
     obstacle: Obstacle = lambda _: None
-    needs_states: bool = False  # which also makes it "on request"
 
 
 def _no_dipoles(spec: DynamicsSpec) -> str | None:
@@ -72,7 +78,16 @@ def _not_steady(spec: DynamicsSpec) -> str | None:
 
 
 def _no_phonons(spec: DynamicsSpec) -> str | None:
-    return None if spec.phonons.reorganization else "no phonon is coupled"
+    is_coupled = spec.phonons.build(spec.system.size).strength.any()
+    return _not_d1(spec) if is_coupled else "no phonon is coupled"
+
+
+def _not_d1(spec: DynamicsSpec) -> str | None:
+    return None if spec.solver.method == "d1" else "only the method d1 has it"
+
+
+def _not_fock(spec: DynamicsSpec) -> str | None:
+    return None if spec.solver.method == "fock" else "only the method fock has it"
 
 
 def _no_sink(spec: DynamicsSpec) -> str | None:
@@ -84,6 +99,11 @@ def _not_conserved(spec: DynamicsSpec) -> str | None:
 
 
 _TIME, _SITES = ("time",), ("time", "site")
+
+
+def _on_request(long_name: str, keep: Keep, *dims: str) -> Variable:
+    return Variable((*_SITES, *dims), "1", long_name, keep, is_complex=True, on_request=True)
+
 
 VARIABLES = {
     "population": Observable(
@@ -119,36 +139,36 @@ VARIABLES = {
     ),
     "exciton_energy": Observable(
         Variable(_TIME, "cm-1", "exciton energy"),
-        lambda run: run.restored(run.solution.exciton_energy),
+        Trajectories.exciton_energy,
     ),
     "phonon_energy": Observable(
-        Variable(_TIME, "cm-1", "phonon energy"), lambda run: run.solution.phonon_energy
+        Variable(_TIME, "cm-1", "phonon energy"), Trajectories.phonon_energy
     ),
     "interaction_energy": Observable(
         Variable(_TIME, "cm-1", "exciton-phonon interaction energy"),
         lambda run: run.solution.interaction_energy,
     ),
-    "total_energy": Observable(
-        Variable(_TIME, "cm-1", "total energy"), lambda run: run.restored(run.centred_energy)
-    ),
+    "total_energy": Observable(Variable(_TIME, "cm-1", "total energy"), Trajectories.total_energy),
     "deviation": Observable(
         Variable(_TIME, "cm-1", "deviation from the Schrödinger equation"),
         lambda run: run.solution.deviation,
+        _not_d1,
+    ),
+    "top_shell_weight": Observable(
+        Variable(_TIME, "1", "weight in the top phonon shell"),
+        lambda run: run.solution.top_shell_weight,
+        _not_fock,
     ),
     "density_matrix": Observable(
-        Variable((*_SITES, "other_site"), "1", "reduced density matrix", is_complex=True),
-        Trajectories.density_matrix,
-        needs_states=True,
+        _on_request("reduced density matrix", Keep.MEAN, "other_site"), Trajectories.density_matrix
     ),
     "amplitude": Observable(
-        Variable(_SITES, "1", "exciton amplitude", Keep.SAMPLES, is_complex=True),
-        Trajectories.amplitude,
-        needs_states=True,
+        _on_request("exciton amplitude", Keep.SAMPLES), Trajectories.amplitude, _not_d1
     ),
     "displacement": Observable(
-        Variable((*_SITES, "phonon"), "1", "coherent displacement", Keep.SAMPLES, is_complex=True),
-        lambda run: run.bath.to_all_modes(run.xp, run.solution.displacement),
-        needs_states=True,
+        _on_request("coherent displacement", Keep.SAMPLES, "phonon"),
+        lambda run: run.modes.to_physical(run.xp, run.solution.displacement),
+        _not_d1,
     ),
 }
 
@@ -172,8 +192,8 @@ SUMMARIES = {
         _no_fit,
     ),
     "relative_deviation": Observable(
-        Variable((), "1", "largest deviation over the mean phonon energy"),
-        lambda run: run.solution.deviation.max(axis=1) / run.solution.phonon_energy.mean(axis=1),
+        Variable((), "1", "largest deviation over the phonons' mean gain in energy"),
+        lambda run: run.solution.deviation.max(axis=1) / run.phonon_gain.mean(axis=1),
         _no_phonons,
     ),
     "final_sink_probability": Observable(
@@ -181,15 +201,12 @@ SUMMARIES = {
         lambda run: 1 - run.norm[:, -1],
         _no_sink,
     ),
-    "worst_norm_drift": Observable(
-        Variable((), "1", "largest change of the norm", Keep.WORST),
-        lambda run: run.drift(run.norm),
-        _not_conserved,
-    ),
+    "worst_norm_drift": Observable(NORM_DRIFT, lambda run: drift(run.xp, run.norm), _not_conserved),
     "worst_energy_drift": Observable(
-        Variable((), "cm-1", "largest change of the total energy", Keep.WORST),
-        lambda run: run.drift(run.centred_energy),
-        _not_conserved,
+        ENERGY_DRIFT, lambda run: drift(run.xp, conserved_energy(run.solution)), _not_conserved
+    ),
+    "worst_top_shell_weight": Observable(
+        TOP_SHELL, lambda run: run.solution.top_shell_weight.max(axis=1), _not_fock
     ),
 }
 

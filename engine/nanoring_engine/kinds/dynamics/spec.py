@@ -1,29 +1,20 @@
 """The spec of a dynamics job."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from nanoring_engine.errors import refusal
-from nanoring_engine.model.disorder import Disorder, Ensemble
+from nanoring_engine.kinds.common import Output
+from nanoring_engine.kinds.propagation import PropagationSpec
 from nanoring_engine.model.initial_states import InitialState, OnSite
-from nanoring_engine.model.phonons import Dispersive, Phonons
 from nanoring_engine.model.sink import Sink
-from nanoring_engine.model.systems import Lh2B850, System
-from nanoring_engine.model.time_grid import TimeGrid
-from nanoring_engine.solvers.problem import Solver
-from nanoring_engine.validation import Model, NonNegative, Positive
-
-Names = Annotated[list[str], Field(max_length=100, fail_fast=True)]
+from nanoring_engine.validation import NonNegative, Positive
 
 
-class DynamicsOutput(Model):
+class DynamicsOutput(Output):
     """What is stored. The summaries always are."""
 
-    variables: Names | None = None
-    """Whose means to store. By default all that apply, except those on request."""
-    samples: Names = []
-    """Which to store for each realization."""
     steady_from_fs: NonNegative = 100
     """The steady-state summaries are means from this time on, in fs."""
     msd_fit_fs: list[Positive] = Field([1.6, 16.0], min_length=2, max_length=2)
@@ -38,34 +29,18 @@ class DynamicsOutput(Model):
         return self
 
 
-class DynamicsSpec(Model):
+class DynamicsSpec(PropagationSpec):
     """The dynamics of one excitation, averaged over disorder."""
 
     kind: Literal["dynamics"]
     """The kind of job."""
-    system: System = Lh2B850()
-    """The molecules."""
-    phonons: Phonons = Dispersive()
-    """Their vibrations."""
-    disorder: Disorder = Disorder()
-    ensemble: Ensemble = Ensemble()
     initial_state: InitialState = OnSite()
     """Where the excitation starts."""
     sink: Sink | None = None
     """A loss of excitation. By default there is none."""
-    time: TimeGrid = TimeGrid()
-    solver: Solver = Solver()
     output: DynamicsOutput = DynamicsOutput()
 
     def completed(self) -> Self:
-        """Check the parts against each other, and fill in the defaults that depend on the system."""
         sites = self.system.size
-        self.phonons.check(sites)
-        self.disorder.check(self.system.bond_count)
-        return self.model_copy(
-            update={
-                "initial_state": self.initial_state.completed(sites),
-                "sink": self.sink and self.sink.completed(sites),
-                "solver": self.solver.completed(),
-            }
-        )
+        start, sink = self.initial_state.completed(sites), self.sink and self.sink.completed(sites)
+        return super().completed().model_copy(update={"initial_state": start, "sink": sink})

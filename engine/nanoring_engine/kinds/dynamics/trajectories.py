@@ -7,8 +7,9 @@ import numpy as np
 
 from nanoring_engine.arrays import DeviceArray, Namespace
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
+from nanoring_engine.kinds.propagation import norm
+from nanoring_engine.model.bath import Modes
 from nanoring_engine.model.initial_states import OnSite
-from nanoring_engine.model.phonons import Bath
 from nanoring_engine.model.systems import Aggregate
 from nanoring_engine.solvers.equations import overlap
 from nanoring_engine.solvers.problem import Solution
@@ -31,24 +32,31 @@ class Trajectories:
 
     spec: DynamicsSpec
     aggregate: Aggregate
-    bath: Bath
+    modes: Modes
     solution: Solution
     xp: Namespace
 
     @cached_property
     def norm(self) -> DeviceArray:
-        return self.solution.population.sum(axis=2, dtype=float)
+        return norm(self.solution)
 
     @cached_property
-    def centred_energy(self) -> DeviceArray:
-        each = self.solution
-        return each.exciton_energy.astype(float) + each.phonon_energy + each.interaction_energy
+    def phonon_gain(self) -> DeviceArray:
+        """The physical phonons' energy above their thermal one."""
+        return self.solution.phonon_energy.astype(float) + self.solution.twin_energy
 
-    def restored(self, energy: DeviceArray) -> DeviceArray:
+    def phonon_energy(self) -> DeviceArray:
+        return self._with(self.phonon_gain, self.modes.thermal_energy)
+
+    def exciton_energy(self) -> DeviceArray:
+        return self._with(self.solution.exciton_energy, self.aggregate.mean_energy)
+
+    def total_energy(self) -> DeviceArray:
+        return self.exciton_energy() + self.phonon_energy() + self.solution.interaction_energy
+
+    def _with(self, energy: DeviceArray, offset: float) -> DeviceArray:
         # Without a sink the norm is 1, and its rounding error would be magnified 12,000 times.
-        return energy.astype(float) + self.aggregate.mean_energy * (
-            self.norm if self.spec.sink else 1
-        )
+        return energy.astype(float) + offset * (self.norm if self.spec.sink else 1)
 
     def amplitude(self) -> DeviceArray:
         phase = np.exp(-1j * self.aggregate.mean_energy * RAD_PER_FS * self.spec.time.values())
@@ -56,12 +64,14 @@ class Trajectories:
 
     def density_matrix(self) -> DeviceArray:
         """⟨n|ρ|m⟩ = α_n α*_m S_mn"""
+        if self.solution.density is not None:
+            return self.solution.density
         alpha, s = self.solution.amplitude, overlap(self.xp, self.solution.displacement)
         return alpha[..., :, None] * alpha.conj()[..., None, :] * s.conj()
 
     def phonon_displacement(self) -> DeviceArray:
-        mean = self.bath.to_all_modes(self.xp, self.solution.mean_displacement)
-        return self.spec.phonons.on_sites(self.xp, mean, self.spec.system.size)
+        mean = self.modes.to_physical(self.xp, self.solution.mean_displacement)
+        return self.modes.bath.on_sites(self.xp, mean)
 
     @cached_property
     def mean_squared_displacement(self) -> DeviceArray:
@@ -84,6 +94,3 @@ class Trajectories:
         centred = x - x.mean()
         exponent = y @ self.xp.asarray(centred / (centred @ centred))
         return exponent, self.xp.exp(y.mean(axis=1) - exponent * float(x.mean()))
-
-    def drift(self, values: DeviceArray) -> DeviceArray:
-        return self.xp.abs(values - values[:, :1]).max(axis=1)

@@ -45,7 +45,10 @@ def upgrade() -> None:
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("owner", sa.Text(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("family", sa.Text(), nullable=True),
         sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("listed", sa.Boolean(), nullable=False),
+        sa.Column("parts", sa.BigInteger(), nullable=False),
         sa.Column("name", sa.Text(), nullable=True),
         sa.Column("shared", sa.Boolean(), nullable=False),
         sa.Column("rank", sa.BigInteger(), nullable=False),
@@ -59,6 +62,7 @@ def upgrade() -> None:
         sa.Column("merged", sa.BigInteger(), nullable=False),
         sa.Column("merged_token", sa.Text(), nullable=True),
         sa.Column("merge_every", sa.BigInteger(), nullable=False),
+        sa.Column("source_id", sa.Text(), nullable=True),
         sa.Column("seconds_each", sa.Double(), nullable=False),
         sa.Column("bytes_each", sa.BigInteger(), nullable=False),
         sa.Column("stored_bytes", sa.BigInteger(), nullable=False),
@@ -67,7 +71,7 @@ def upgrade() -> None:
         sa.Column("started_at", sa.Double(), nullable=True),
         sa.Column("finished_at", sa.Double(), nullable=True),
         sa.Column("error", sa.Text(), nullable=True),
-        sa.Column("summary", sa.JSON(none_as_null=True), nullable=True),
+        sa.Column("outcome", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("store_digest", sa.Text(), nullable=True),
         sa.CheckConstraint("NOT due OR state IN ('queued', 'running')", name=op.f("ck_jobs_due")),
         sa.CheckConstraint(
@@ -82,8 +86,16 @@ def upgrade() -> None:
     op.create_index(
         op.f("ix_jobs_due_owner_rank_id"), "jobs", ["due", "owner", "rank", "id"], unique=False
     )
-    op.create_index(op.f("ix_jobs_owner_id"), "jobs", ["owner", "id"], unique=False)
-    op.create_index(op.f("ix_jobs_owner_state_id"), "jobs", ["owner", "state", "id"], unique=False)
+    op.create_index(op.f("ix_jobs_family"), "jobs", ["family"], unique=False)
+    op.create_index(
+        op.f("ix_jobs_owner_listed_id"), "jobs", ["owner", "listed", "id"], unique=False
+    )
+    op.create_index(
+        op.f("ix_jobs_owner_listed_state_id"),
+        "jobs",
+        ["owner", "listed", "state", "id"],
+        unique=False,
+    )
     op.create_index(op.f("ix_jobs_shared_id"), "jobs", ["shared", "id"], unique=False)
     op.create_table(
         "tokens",
@@ -114,6 +126,21 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("job_id", "tag", name=op.f("pk_job_tags")),
     )
     op.create_index(op.f("ix_job_tags_tag_job_id"), "job_tags", ["tag", "job_id"], unique=False)
+    op.create_table(
+        "parts",
+        sa.Column("job_id", sa.Text(), nullable=False),
+        sa.Column("position", sa.BigInteger(), nullable=False),
+        sa.Column("part_id", sa.Text(), nullable=False),
+        sa.Column("label", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(
+            ["job_id"], ["jobs.id"], name=op.f("fk_parts_job_id"), ondelete="CASCADE"
+        ),
+        sa.ForeignKeyConstraint(
+            ["part_id"], ["jobs.id"], name=op.f("fk_parts_part_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("job_id", "position", name=op.f("pk_parts")),
+    )
+    op.create_index(op.f("ix_parts_part_id"), "parts", ["part_id"], unique=False)
     op.create_table(
         "tasks",
         sa.Column("job_id", sa.Text(), nullable=False),

@@ -1,0 +1,203 @@
+"""`kind: check`: how wrong a spec's result is, from statistics, integration and the ansatz."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from nanoring_engine.errors import SpecError, refusal
+from nanoring_engine.kinds.common import DisorderPlan
+from nanoring_engine.kinds.ensembles import Base, ensemble_plan
+from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
+from nanoring_engine.limits import Limits
+from nanoring_engine.plan import CompositePlan
+from nanoring_engine.validation import Model, Positive
+from nanoring_engine.variables import Coordinate, Keep
+
+_PILOT = 64  # realizations from which the statistical error is scaled
+_TIGHTER, _TIGHTEST = 100, 1e-12
+_MOST_PHONONS = 30
+# Fock has converged for a variable if the last phonon changed it by less than this share of D1's
+# error, or of the variable's size.
+_OF_THE_ERROR, _OF_THE_SIZE = 0.25, 0.005
+_COLUMNS = {
+    "largest_value": "largest size of the variable",
+    "statistical_error": "largest standard error of the whole ensemble's mean",
+    "integration_error": "largest change under a tighter tolerance",
+    "ansatz_error": "largest difference between D1 and Fock",
+    "fock_error": "largest change of Fock under its last phonon",
+}
+
+
+class CheckOptions(Model):
+    realizations: int = Field(4, ge=1, le=1000)
+    """How many of the first realizations are computed again."""
+    max_phonons: int | None = Field(None, ge=0, le=200)
+    """The higher of the two Fock cutoffs. By default the highest that the budget allows. With less
+    than 2 there is no Fock run."""
+    budget_cpu_seconds: Positive = 120
+    """The most that the Fock runs may cost, in s on one core, unless `max_phonons` is given."""
+
+
+class CheckSpec(CheckOptions):
+    """The statistical, integration and ansatz errors of each variable of a spec."""
+
+    kind: Literal["check"]
+    """The kind of job."""
+    base: Base
+    """The spec to check."""
+
+
+class CheckPlan(CompositePlan):
+    spec: CheckSpec
+    pictured = ("population_d1", "population_fock", "coherence_size", "absorption", "deviation")
+
+    def __init__(self, spec: CheckSpec, limits: Limits) -> None:
+        self.spec, self._limits = spec, limits
+        if not isinstance(spec.base, PropagationSpec) or spec.base.solver.method != "d1":
+            fault = "it has neither an integration nor an ansatz error to find"
+            raise refusal("base", spec.base.kind, fault, "Give dynamics or a spectrum, by d1.")
+        try:
+            whole = ensemble_plan(spec.base.model_dump(), limits)
+        except SpecError as error:
+            raise error.under("base") from None
+        assert isinstance(whole, PropagationPlan)
+        self._whole, self._few = (
+            whole,
+            1 if whole.is_clean else min(spec.realizations, whole.realizations),
+        )
+        self._names = [name for name in whole.kept(Keep.MEAN) if "deviation" not in name]
+        affordable = max(self._few, int(spec.budget_cpu_seconds / whole.seconds_each))
+        pilot = 1 if whole.is_clean else min(whole.realizations, _PILOT, affordable)
+        tolerance = min(whole.spec.solver.allowed_error / _TIGHTER, 1e-7)
+        tight = {"tolerance": max(tolerance, _TIGHTEST), "max_steps": 10**8}
+        self._runs = {
+            "the pilot ensemble": self._variant(pilot, None),
+            "the first realizations": self._variant(self._few, None),
+            "the tighter tolerance": self._variant(self._few, tight),
+        }
+        self._cutoff = self._find_cutoff()
+        self.spec = spec.model_copy(update={"base": whole.spec, "max_phonons": self._cutoff})
+        for quanta in (self._cutoff - 1, self._cutoff) if self._cutoff else ():
+            self._runs[f"Fock with {quanta} phonons"] = self._fock(quanta)
+        self.parts = list(self._runs.values())
+        self.realizations = sum(part.realizations for part in self.parts)
+        self.own_bytes = 2 * whole.kept_bytes(Keep.MEAN)
+
+    def _variant(self, realizations: int, solver: dict[str, Any] | None) -> DisorderPlan:
+        data = self._whole.spec.model_dump()
+        data["solver"] = solver or data["solver"]
+        data["ensemble"] |= {"realizations": realizations, "target_sem": {}}
+        named = [name for name in data["output"]["variables"] if name in self._names]
+        has_deviation = self._whole.kind == "dynamics" and "method" not in (solver or {})
+        data["output"] |= {"variables": named + ["deviation"] * has_deviation, "samples": []}
+        return ensemble_plan(data, self._limits)
+
+    def _fock(self, quanta: int) -> DisorderPlan:
+        return self._variant(self._few, {"method": "fock", "max_phonons": quanta})
+
+    def _find_cutoff(self) -> int:
+        """0 if there is no Fock run."""
+        if self._whole.kind == "spectrum_2d":
+            return 0
+        if (given := self.spec.max_phonons) is not None:
+            return given if given > 1 else 0
+        if not len(self._whole.modes):
+            return 2
+        best, before = 0, 0.0
+        with suppress(SpecError):  # it does not fit in memory
+            for quanta in range(1, _MOST_PHONONS + 1):
+                cost = self._fock(quanta).cpu_seconds
+                if before + cost > self.spec.budget_cpu_seconds:
+                    break
+                best, before = quanta, cost
+        return best if best > 1 else 0
+
+    def label(self, position: int) -> str:
+        return f"for {list(self._runs)[position]}"
+
+    def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
+        done = [each.load() for each in results if each is not None and not each.attrs["partial"]]
+        if len(done) < len(results):
+            return xr.Dataset()
+        pilot, usual, tight, *fock = done
+        share = (pilot.attrs["realizations"] / self._whole.realizations) ** 0.5
+        rows = np.full((len(self._names), len(_COLUMNS)), np.nan)
+        curves = {}
+        for row, name in zip(rows, self._names, strict=True):
+            row[:3] = (
+                _most(tight[name]),
+                share * _most(pilot[f"{name}_sem"]),
+                _most(usual[name] - tight[name]),
+            )
+            if tight[name].dims:
+                curves[f"{name}_d1"] = _titled(tight[name], "D1")
+            if fock:
+                row[3:] = _most(tight[name] - fock[1][name]), _most(fock[1][name] - fock[0][name])
+                if tight[name].dims:
+                    curves[f"{name}_fock"] = _titled(fock[1][name], "Fock")
+        size, _, integration, ansatz, cutoff = rows.T
+        has_converged = (
+            cutoff <= np.maximum(_OF_THE_ERROR * ansatz, _OF_THE_SIZE * size) + integration + 1e-6
+        )
+        verdicts = np.where(has_converged, "converged", "not converged" if fock else "not run")
+        table = {
+            **dict(zip(_COLUMNS, rows.T, strict=True)),
+            "quantity_units": np.array(
+                [tight[name].attrs["units"] for name in self._names], object
+            ),
+            "fock_state": verdicts.astype(object),
+        }
+        names = _COLUMNS | {"quantity_units": "units of the row", "fock_state": "state of Fock"}
+        arrays = {
+            name: xr.Variable("quantity", column, {"units": "1", "long_name": names[name]})
+            for name, column in table.items()
+        }
+        quantity = Coordinate("quantity", np.array(self._names, object), "1", "variable")
+        checked = xr.Dataset({**arrays, **curves}, {"quantity": quantity.as_variable()})
+        if "deviation" in tight:
+            checked["deviation"] = tight["deviation"]
+        deviation = _most(tight["deviation" if "deviation" in tight else "largest_deviation"])
+        scalars = {"largest_deviation": (deviation, "cm-1", "largest deviation of D1")}
+        if fock:
+            weight = float(fock[1]["worst_top_shell_weight"])
+            scalars["max_phonons"] = (self._cutoff, "1", "higher cutoff of the Fock runs")
+            scalars["worst_top_shell_weight"] = (weight, "1", "largest weight in its top shell")
+        for name, (value, units, long_name) in scalars.items():
+            checked[name] = xr.Variable((), float(value), {"units": units, "long_name": long_name})
+        open_names = [
+            n for n, is_good in zip(self._names, has_converged, strict=True) if not is_good
+        ]
+        warnings = json.loads(usual.attrs["warnings"]) + self._doubts(open_names, deviation)
+        return checked.assign_attrs(warnings=json.dumps(warnings))
+
+    def _doubts(self, open_names: Sequence[str], deviation: float) -> list[str]:
+        instead = (
+            f"The deviation from the Schrödinger equation reaches {deviation:.3g} cm⁻¹. It is 0 "
+            "where D1 is exact."
+        )
+        if self._whole.kind == "spectrum_2d":
+            return [f"There is no Fock run of a 2D spectrum: check its absorption. {instead}"]
+        if not self._cutoff:
+            return [
+                f"No Fock run of {len(self._whole.modes)} modes can be afforded within max_phonons, the "
+                f"memory and the budget of {self.spec.budget_cpu_seconds:g} s. {instead}"
+            ]
+        if not open_names:
+            return []
+        return [
+            f"Fock has not converged at {self._cutoff} phonons for {', '.join(open_names)}, so "
+            f"their ansatz errors are rough. Raise the budget, or shorten the time. {instead}"
+        ]
+
+
+def _most(array: xr.DataArray) -> float:
+    return float(np.abs(array.values).max())
+
+
+def _titled(array: xr.DataArray, method: str) -> xr.DataArray:
+    return array.drop_encoding().assign_attrs(long_name=f"{array.attrs['long_name']} by {method}")

@@ -1,0 +1,118 @@
+"""What the kinds that average over disorder share."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field
+
+from nanoring_engine.errors import refusal
+from nanoring_engine.limits import Limits
+from nanoring_engine.model.disorder import Disorder, Draws, Ensemble
+from nanoring_engine.model.systems import Aggregate, Custom, Lh2B850, System
+from nanoring_engine.plan import EnsemblePlan
+from nanoring_engine.validation import Model, choose_from
+from nanoring_engine.variables import Coordinate, Keep, Variable
+
+Names = Annotated[list[str], Field(max_length=100, fail_fast=True)]
+
+
+class Output(Model):
+    """What is stored. The summaries always are."""
+
+    variables: Names | None = None
+    """Whose means to store. By default all that apply, except those on request."""
+    samples: Names = []
+    """Which to store for each realization."""
+
+
+class EnsembleSpec(Model):
+    kind: str
+    system: System = Lh2B850()
+    """The molecules."""
+    disorder: Disorder = Disorder()
+    ensemble: Ensemble = Ensemble()
+    output: Output = Output()
+
+    def completed(self) -> Self:
+        """Check the parts against each other, and fill in the defaults that depend on others."""
+        self.disorder.check(self.system.bond_count)
+        return self
+
+
+class DisorderPlan(EnsemblePlan):
+    spec: EnsembleSpec
+
+    def __init__(self, spec: EnsembleSpec, limits: Limits) -> None:
+        sites, count = spec.system.size, spec.ensemble.realizations
+        field = "system.hamiltonian_cm1" if isinstance(spec.system, Custom) else "system.sites"
+        limits.check("sites", sites, field, sites)
+        limits.check("realizations", count, "ensemble.realizations", count)
+        self.spec = spec.completed()
+        self.sites, self.realizations, self.is_clean = sites, count, spec.disorder.is_clean
+        self.sizes = {"site": sites, "bond": spec.system.bond_count}
+
+    def choose(self, offered: Mapping[str, Variable], obstacles: Mapping[str, str]) -> None:
+        """Settle `variables` from the spec's `output`, and list them there in full and in order.
+
+        `obstacles` says why some of those offered do not apply.
+        """
+        output = self.spec.output
+        arrays = [name for name, each in offered.items() if each.dims]
+        usual = [name for name in arrays if not (offered[name].on_request or name in obstacles)]
+        named = usual if output.variables is None else output.variables
+        averaged = [name for name, each in offered.items() if Keep.WORST not in each.keep]
+        chosen = {
+            "variables": _checked("output.variables", named, arrays, obstacles),
+            "samples": _checked("output.samples", output.samples, averaged, obstacles),
+        }
+        self.spec = self.spec.model_copy(update={"output": output.model_copy(update=chosen)})
+        self.omitted = {name: why for name, why in obstacles.items() if name not in arrays}
+        self.observed = {}
+        for name, each in offered.items():
+            is_named = name in named if each.dims else name not in obstacles
+            keep = each.keep if is_named else Keep(0)
+            if keep := keep | Keep.SAMPLES if name in output.samples else keep:
+                self.observed[name] = replace(each, keep=keep)
+        self.variables = self.observed | self.spec.disorder.variables()
+        self.target_sem = self.spec.ensemble.target_sem
+        for name in self.target_sem:
+            if name not in (means := list(self.kept(Keep.MEAN))):
+                fault = obstacles.get(name, "not a mean that this job stores")
+                raise refusal("ensemble.target_sem", name, fault, choose_from(means, name))
+
+    @cached_property
+    def aggregate(self) -> Aggregate:
+        return self.spec.system.build()
+
+    def draw(self, realizations: range) -> Draws:
+        return self.spec.disorder.draw(self.aggregate, self.spec.ensemble.seed, realizations)
+
+    def counted(self, dim: str, long_name: str) -> Coordinate:
+        return Coordinate(dim, np.arange(self.sizes[dim]), "1", long_name)
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        first, second = self.aggregate.bonds.T
+        found = {
+            "site": self.counted("site", "site"),
+            "bond": self.counted("bond", "bond"),
+            "bond_first_site": Coordinate("bond", first, "1", "first site of the bond"),
+            "bond_second_site": Coordinate("bond", second, "1", "second site of the bond"),
+        }
+        if isinstance(system := self.spec.system, Custom) and system.labels:
+            found["site_label"] = Coordinate("site", np.array(system.labels, object), "1", "label")
+        return found
+
+
+def _checked(
+    field: str, names: list[str], choices: list[str], obstacles: Mapping[str, str]
+) -> list[str]:
+    for index, name in enumerate(names):
+        if name not in choices:
+            raise refusal(f"{field}[{index}]", name, "unknown variable", choose_from(choices, name))
+        if name in obstacles:
+            fault = f"does not apply: {obstacles[name]}"
+            raise refusal(f"{field}[{index}]", name, fault, "Leave it out.")
+    return [name for name in choices if name in names]

@@ -1,0 +1,34 @@
+"""The kinds that are one ensemble each. Sweeps and checks are made of these."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import Field, TypeAdapter
+
+from nanoring_engine.kinds.common import DisorderPlan
+from nanoring_engine.kinds.dynamics import DynamicsPlan, DynamicsSpec
+from nanoring_engine.kinds.excitons import ExcitonPlan, ExcitonSpec
+from nanoring_engine.kinds.spectra import (
+    AbsorptionPlan,
+    AbsorptionSpec,
+    Spectrum2dPlan,
+    Spectrum2dSpec,
+)
+from nanoring_engine.limits import Limits
+from nanoring_engine.validation import validate
+
+AnyEnsemble: TypeAlias = DynamicsSpec | ExcitonSpec | AbsorptionSpec | Spectrum2dSpec
+Base: TypeAlias = Annotated[AnyEnsemble, Field(discriminator="kind")]
+
+PLANS: dict[str, Callable[[Any, Limits], DisorderPlan]] = {
+    "dynamics": DynamicsPlan,
+    "exciton_statistics": ExcitonPlan,
+    "absorption": AbsorptionPlan,
+    "spectrum_2d": Spectrum2dPlan,
+}
+_ADAPTER: TypeAdapter[Base] = TypeAdapter(Base)
+
+
+def ensemble_plan(data: object, limits: Limits) -> DisorderPlan:
+    spec = validate(_ADAPTER, data)
+    return PLANS[spec.kind](spec, limits)

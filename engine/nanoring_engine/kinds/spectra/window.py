@@ -1,0 +1,48 @@
+"""The frequencies at which a system absorbs, and those that a time step can tell apart."""
+
+import math
+
+import numpy as np
+
+from nanoring_engine.kinds.spectra.spec import FrequencyGrid, SpectrumSpec
+from nanoring_engine.model.bath import Bath, occupation
+from nanoring_engine.model.systems import Aggregate
+from nanoring_engine.units import RAD_PER_FS
+
+_DARK = 0.01  # of the brightest level's strength
+
+
+def nyquist(step_fs: float) -> float:
+    """How far from the rotating frame a frequency may lie, cm⁻¹."""
+    return math.pi / (RAD_PER_FS * step_fs)
+
+
+def band(spec: SpectrumSpec, system: Aggregate, bath: Bath, tail: float) -> tuple[float, float]:
+    """The bright levels, widened by the solvent, the disorder and `tail` vibronic widths."""
+    assert system.dipoles is not None
+    levels, vectors = np.linalg.eigh(system.hamiltonian)
+    strength = ((vectors.T @ system.dipoles) ** 2).sum(axis=1)
+    bright = levels[strength >= _DARK * strength.max()]
+    coupled = np.flatnonzero(bath.strength)
+    frequency, squared = bath.frequency[coupled], bath.strength[coupled] ** 2
+    squared = squared / (bath.sites if bath.is_local else 1)  # Σ_q gives that of one site
+    hot = float(squared @ occupation(frequency, bath.temperature_k))
+    disorder = math.hypot(spec.disorder.site_sigma_cm1, 1.5 * spec.disorder.coupling_sigma_cm1)
+    margin = 4 * math.sqrt(spec.solvent.width**2 + disorder**2 + hot) + 50
+    shift = float(np.sum(squared / frequency)) + spec.solvent.reorganization_cm1
+    vibronic = max(math.sqrt(squared.sum()), _first_overtone(frequency, squared) / 2)
+    return float(bright[0] - shift - margin), float(bright[-1] + tail * vibronic + margin)
+
+
+def _first_overtone(frequency: np.ndarray, squared: np.ndarray) -> float:
+    """The highest mode that gives a visible side band."""
+    return float(frequency[squared > _DARK * frequency**2].max(initial=0))
+
+
+def grid_over(low: float, high: float, most: int) -> FrequencyGrid:
+    """Its ends are multiples of a round step, so that the windows of a sweep share their points."""
+    finest = (high - low) / most
+    unit = 10.0 ** math.floor(math.log10(finest))
+    step = next(factor * unit for factor in (1, 2, 5, 10) if factor * unit >= finest)
+    start, stop = (round(n * step, 9) for n in (math.ceil(low / step), math.floor(high / step)))
+    return FrequencyGrid.model_construct(start=start, stop=stop, step=step)

@@ -1,0 +1,184 @@
+"""`kind: sweep`: a base spec at every combination of some values of its numeric fields."""
+
+import itertools
+import json
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from nanoring_engine.errors import SpecError, printable, refusal
+from nanoring_engine.kinds.common import DisorderPlan
+from nanoring_engine.kinds.ensembles import Base, ensemble_plan
+from nanoring_engine.limits import Limits
+from nanoring_engine.plan import CompositePlan
+from nanoring_engine.stacking import stack, union
+from nanoring_engine.validation import Model
+from nanoring_engine.variables import Coordinate, Keep
+
+_PATH = re.compile(r"[a-z_0-9]+(\.[a-z_0-9]+|\[[0-9]{1,6}\]){0,7}")
+_UNITS = {"cm1": "cm-1", "fs": "fs", "k": "K", "deg": "degree", "angstrom": "angstrom"}
+_LISTED_WARNINGS = 20
+
+
+def _number(value: object) -> object:
+    if type(value) not in {int, float} or not abs(value) < 2**63:  # type: ignore[arg-type]
+        raise refusal("", value, "not a finite number", "Give a number, without quotes.")
+    return value
+
+
+# 1.0 becomes 1, so that it suits whole-number fields too, and equal sweeps have equal text.
+Value = Annotated[
+    int | float, BeforeValidator(_number), AfterValidator(lambda x: int(x) if x == int(x) else x)
+]
+Values = Annotated[list[Value], Field(min_length=1, max_length=100_000, fail_fast=True)]
+
+
+class SweepSpec(Model):
+    """One job, and one Dataset with a dimension for each axis. Earlier points are reused."""
+
+    kind: Literal["sweep"]
+    """The kind of job."""
+    base: Base
+    """The spec that every point starts from."""
+    axes: dict[str, Values] = Field(min_length=1, max_length=6)
+    """For numeric fields of the base, such as `phonons.huang_rhys`, the values to take."""
+
+
+class SweepPlan(CompositePlan):
+    spec: SweepSpec
+    parts: list[DisorderPlan]
+
+    def __init__(self, spec: SweepSpec, limits: Limits) -> None:
+        self.spec, self.parts = spec, []
+        for path, values in spec.axes.items():
+            if not _PATH.fullmatch(path):
+                raise refusal("axes", path, "not a field", "Give a path like phonons.huang_rhys.")
+            if len(set(values)) < len(values):
+                raise refusal(f"axes.{path}", values, "repeats a value", "Give each once.")
+        count = math.prod(map(len, spec.axes.values()))
+        limits.check("points", count, "axes", f"{count} points")
+        base = json.dumps(spec.base.model_dump())
+        held = count * len(base)
+        for point in itertools.product(*spec.axes.values()):
+            what = "bytes for the specs and Hamiltonians of its points"
+            limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
+            self.parts.append(self._part(json.loads(base), point, limits))
+            held += 8 * self.parts[-1].sites ** 2
+        self.realizations = sum(part.realizations for part in self.parts)
+        first = self.parts[0]
+        summaries = [name for name, each in first.kept(Keep.MEAN).items() if not each.dims]
+        self.pictured = [*summaries[:2], *first.pictured[::-1]][:4]
+
+    def _part(self, data: Any, point: Sequence[float], limits: Limits) -> DisorderPlan:
+        for path, value in zip(self.spec.axes, point, strict=True):
+            _assign(data, path, value)
+        try:
+            return ensemble_plan(data, limits)
+        except SpecError as error:
+            where = self._describe(point)
+            raise SpecError(
+                [
+                    replace(each, field=f"axes.{each.field}")
+                    if any(path.startswith(each.field) for path in self.spec.axes)
+                    else replace(
+                        each, field=f"base.{each.field}", message=f"{each.message} ({where})"
+                    )
+                    for each in error.mistakes
+                ]
+            ) from None
+
+    def label(self, position: int) -> str:
+        lists = list(self.spec.axes.values())
+        place = np.unravel_index(position, [len(values) for values in lists])
+        return self._describe([values[at] for values, at in zip(lists, place, strict=True)])
+
+    def _describe(self, point: Sequence[float]) -> str:
+        return "at " + ", ".join(f"{p} = {v}" for p, v in zip(self.spec.axes, point, strict=True))
+
+    @cached_property
+    def own_bytes(self) -> int:  # type: ignore[override]
+        grids: dict[str, list[np.ndarray]] = {}
+        for part in self.parts:
+            for name, each in part.coordinates().items():
+                if name == each.dim:
+                    grids.setdefault(name, []).append(each.values)
+        sizes = {name: len(union(values)) for name, values in grids.items()}
+        longest = max(part.realizations for part in self.parts)
+        variables = {name: each for part in self.parts for name, each in part.variables.items()}
+        return len(self.parts) * sum(
+            math.prod(sizes[dim] for dim in each.dims)
+            * each.dtype.itemsize
+            * (2 * (Keep.MEAN in each.keep) + longest * (Keep.SAMPLES in each.keep))
+            for each in variables.values()
+        )
+
+    def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
+        found = {at: each for at, each in enumerate(results) if each is not None}
+        taken = {str(name) for each in found.values() for name in each.variables}
+        axes = list(map(self._axis, self.spec.axes, _dimension_names(list(self.spec.axes), taken)))
+        stacked = stack(axes, results)
+        counts = [
+            found[at].attrs["realizations"] if at in found else 0 for at in range(len(results))
+        ]
+        stacked["point_realizations"] = xr.Variable(
+            [axis.dim for axis in axes],
+            np.reshape(counts, [len(axis.values) for axis in axes]),
+            {"units": "1", "long_name": "realizations of the point"},
+        )
+        warnings = [
+            f"A{self.label(at)[1:]}: {text}"
+            for at, each in found.items()
+            for text in json.loads(each.attrs["warnings"])
+        ]
+        if (more := len(warnings) - _LISTED_WARNINGS) > 0:
+            warnings[_LISTED_WARNINGS:] = [f"And {more} more."]
+        reasons = {
+            n: why
+            for each in found.values()
+            for n, why in json.loads(each.attrs["omitted"]).items()
+        }
+        omitted = {name: why for name, why in reasons.items() if name not in stacked}
+        return stacked.assign_attrs(warnings=json.dumps(warnings), omitted=json.dumps(omitted))
+
+    def _axis(self, path: str, name: str) -> Coordinate:
+        suffixes = [step.rpartition("_")[2] for step in _steps(path)]
+        units = next((_UNITS[each] for each in reversed(suffixes) if each in _UNITS), "1")
+        return Coordinate(name, np.array(self.spec.axes[path]), units, path)
+
+
+def _steps(path: str) -> list[str]:
+    return re.findall(r"[a-z_0-9]+", path)
+
+
+def _dimension_names(paths: Sequence[str], taken: set[str]) -> list[str]:
+    """The field's own name, or where that is ambiguous its whole path with underscores."""
+    leaves = [_steps(path)[-1] for path in paths]
+    return [
+        leaf
+        if leaves.count(leaf) == 1 and leaf not in taken and leaf.isidentifier()
+        else "_".join(_steps(path))
+        for path, leaf in zip(paths, leaves, strict=True)
+    ]
+
+
+def _assign(data: Any, path: str, value: float) -> None:
+    steps = _steps(path)
+    for depth, step in enumerate(steps):
+        key: int | str = step
+        if isinstance(data, list) and step.isdecimal() and int(step) < len(data):
+            key = int(step)
+        elif not isinstance(data, dict):
+            parent = printable(".".join(steps[:depth]))
+            raise refusal("axes", path, f"{parent} has no entry {step}", "Correct the path.")
+        if depth == len(steps) - 1:
+            data[key] = value
+        elif isinstance(data, dict) and data.get(key) is None:
+            data[key] = {}  # a part such as the sink, which the base leaves out
+        data = data[key]

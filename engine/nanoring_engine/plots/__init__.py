@@ -1,0 +1,65 @@
+"""Pictures of results. The command line, the service and `nanoring.plot` all draw these."""
+
+import io
+import json
+import threading
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from nanoring_engine.errors import NanoringError, printable, refusal
+from nanoring_engine.plots.panels import draw_panel
+from nanoring_engine.specs import make_plan
+from nanoring_engine.validation import choose_from
+
+FORMATS = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
+_PANEL_INCHES = (4.8, 3.6)
+_LOCK = threading.Lock()  # Matplotlib's caches of fonts are shared between threads
+
+
+def draw(result: xr.Dataset, variable: str | None = None) -> Figure:
+    """One variable, or the overview of the job's kind."""
+    if "spec" not in result.attrs:
+        raise NanoringError("This is no result of nanoring: its attributes hold no spec.")
+    panels = _overview(result) if variable is None else [_curves(result, variable)]
+    if variable is not None and not panels[0]:
+        remedy = choose_from(drawable(result), variable)
+        raise refusal("variable", printable(variable), "nothing to draw has this name", remedy)
+    columns = 2 if len(panels) == 4 else min(max(len(panels), 1), 3)
+    rows, scale = max(-(-len(panels) // columns), 1), 1.4 if len(panels) == 1 else 1
+    width, height = (scale * inches for inches in _PANEL_INCHES)
+    figure = Figure((width * columns, height * rows + 0.3), layout="constrained")
+    for index, names in enumerate(panels, start=1):
+        draw_panel(figure.add_subplot(rows, columns, index), result, names)
+    count = result.attrs["realizations"]
+    so_far = " so far" if result.attrs.get("partial") else ""
+    figure.suptitle(f"{count} realization{'s' * (count != 1)}{so_far}", fontsize="medium")
+    return figure
+
+
+def render(result: xr.Dataset, variable: str | None, suffix: str) -> bytes:
+    with _LOCK:
+        content = io.BytesIO()
+        draw(result, variable).savefig(content, format=suffix, dpi=110)
+        return content.getvalue()
+
+
+def drawable(result: xr.Dataset) -> list[str]:
+    return [
+        str(name)
+        for name, each in result.data_vars.items()
+        if each.dtype.kind in "ifc" and not str(name).endswith("_sem")
+    ]
+
+
+def _curves(result: xr.Dataset, name: str) -> list[str]:
+    """A check has a variable twice, once for each method."""
+    known = drawable(result)
+    return [name] if name in known else [n for n in (f"{name}_d1", f"{name}_fock") if n in known]
+
+
+def _overview(result: xr.Dataset) -> list[list[str]]:
+    pictured = [_curves(result, name) for name in make_plan(json.loads(result.spec)).pictured]
+    panels = [each for each in pictured if each and result[each[0]].notnull().any()]
+    others = [[name] for name in drawable(result) if not name.endswith("_samples")]
+    return panels or sorted(others, key=lambda names: not result[names[0]].dims)[:3]

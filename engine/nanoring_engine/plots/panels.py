@@ -1,0 +1,105 @@
+"""One variable on one pair of axes: curves with error bands, or a map. Its dimensions decide."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+# Dimensions along which a variable is a curve or a map. Any other gives a family of curves.
+_CONTINUOUS = (
+    *("time", "frequency", "excitation_frequency", "detection_frequency", "coherence", "detection"),
+    *("spacing", "level", "gap", "site", "other_site", "momentum", "bond", "phonon"),
+)
+_UNITS = {"1": "", "cm-1": " (cm⁻¹)", "nm2": " (nm²)", "cm2": " (cm²)", "angstrom": " (Å)"}
+_MOST_CURVES, _MOST_POINTS, _MOST_CELLS = 10, 4000, 600
+_MARKED = 40  # a curve of up to so many points shows them
+
+
+def label(array: xr.DataArray) -> str:
+    units = array.attrs.get("units", "1")
+    return f"{array.attrs.get('long_name', array.name)}{_UNITS.get(units, f' ({units})')}"
+
+
+def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
+    """Several names share the axes if they are curves."""
+    whole = result[names[0]]
+    dims = [dim for dim in whole.dims if whole.sizes[dim] > 1]
+    continuous: list[Hashable] = [dim for dim in _CONTINUOUS if dim in dims]
+    is_map = len(continuous) > 1
+    shown = (continuous + [dim for dim in reversed(dims) if dim not in continuous])[:2]
+    most = [_MOST_CELLS] * 2 if is_map else [_MOST_POINTS, _MOST_CURVES]
+    # Of any further dimension the last entry is shown: a sweep's first point is often trivial.
+    picks: dict[Hashable, int | slice] = {dim: -1 for dim in whole.dims if dim not in shown}
+    picks |= {
+        d: slice(None, None, -(-whole.sizes[d] // n)) for d, n in zip(shown, most, strict=False)
+    }
+
+    def part(name: str) -> xr.DataArray:
+        array = result[name].isel(picks).transpose(*shown)
+        return np.abs(array).assign_attrs(array.attrs) if array.dtype.kind == "c" else array  # type: ignore[attr-defined]
+
+    title = ("modulus of the " if whole.dtype.kind == "c" else "") + label(whole)
+    if is_map:
+        draw_map(axes, part(names[0]), title)
+    elif shown:
+        for name in names:
+            error = part(f"{name}_sem") if f"{name}_sem" in result else None
+            draw_curves(axes, part(name), error, name.rpartition("_")[2] if names[1:] else None)
+        axes.set_ylabel(title.removesuffix(" by D1").replace(" by D1 ", " "), wrap=True)
+    else:
+        axes.text(0.5, 0.5, f"{title}\n{float(part(names[0])):.5g}", ha="center", wrap=True)
+        axes.set_axis_off()
+    fixed = [_entry(whole[dim][-1]) for dim in whole.dims if dim not in shown]
+    axes.set_title(", ".join(fixed), fontsize="small")
+
+
+def draw_curves(
+    axes: Axes, mean: xr.DataArray, error: xr.DataArray | None, name: str | None = None
+) -> None:
+    """Along the first dimension, one for each entry of the second. A band is one standard error."""
+    along = mean[mean.dims[0]]
+    order = np.argsort(along.values) if along.dtype.kind in "if" else np.arange(len(along))
+    x, values = along.values[order], mean.values.reshape(len(along), -1)[order]
+    errors = np.zeros_like(values) if error is None else error.values.reshape(values.shape)[order]
+    for index, (y, band) in enumerate(zip(values.T, errors.T, strict=True)):
+        is_there = np.isfinite(y)  # the points of a sweep may have different grids
+        legend = _entry(mean[mean.dims[1]][index]) if mean.ndim > 1 else name
+        marker = "o" if len(x) <= _MARKED else None
+        (line,) = axes.plot(x[is_there], y[is_there], marker=marker, markersize=3, label=legend)
+        low, high = (y - band)[is_there], (y + band)[is_there]
+        axes.fill_between(x[is_there], low, high, color=line.get_color(), alpha=0.3, linewidth=0)
+    axes.set_xlabel(label(along))
+    axes.margins(x=0.02)
+    if along.dtype.kind == "i":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif along.dtype.kind != "f":
+        axes.tick_params(axis="x", labelrotation=90, labelsize="x-small")
+    if mean.ndim > 1 or name:
+        axes.legend(fontsize="x-small")
+
+
+def draw_map(axes: Axes, array: xr.DataArray, title: str) -> None:
+    """With the first dimension across."""
+    values = array.values.T
+    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    largest = float(np.abs(finite).max()) or 1.0
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
+    if finite.min() >= -1e-6 * largest:
+        # The first femtoseconds of a localized start would take the whole scale.
+        top = float(np.quantile(finite, 0.99)) if "time" in array.dims else largest
+        style = {"cmap": "viridis", "vmin": 0, "vmax": top or largest}
+    across, up = (array[dim] for dim in array.dims)
+    mesh = axes.pcolormesh(across.values, up.values, values, rasterized=True, **style)
+    beyond = "max" if style["vmax"] < largest else "neither"
+    axes.figure.colorbar(mesh, ax=axes, label=title, extend=beyond)
+    axes.set(xlabel=label(across), ylabel=label(up))
+    if up.dtype.kind == "i":
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _entry(coordinate: xr.DataArray) -> str:
+    value = coordinate.item()
+    return f"{coordinate.name} = {value:g}" if coordinate.dtype.kind in "if" else str(value)

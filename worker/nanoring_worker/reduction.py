@@ -1,0 +1,129 @@
+"""The task that merges a job's chunks in their order, and in the end publishes its store."""
+
+import json
+import logging
+import shutil
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Protocol, TypeVar
+
+import xarray as xr
+
+from nanoring_engine.arrays import HostArray
+from nanoring_engine.plan import CompositePlan, EnsemblePlan
+from nanoring_engine.result import as_samples, combine, finish, summarise
+from nanoring_engine.tally import Tally
+from nanoring_engine.variables import Keep
+from nanoring_storage.errors import ConflictError, DamagedError
+from nanoring_storage.ledger import Ledger
+from nanoring_storage.schema import REDUCTION, Job
+from nanoring_storage.tasks import Lease, LeaseLostError, Outcome
+from nanoring_storage.zarr_writer import StoreWriter
+
+log = logging.getLogger("nanoring.worker")
+T = TypeVar("T")
+
+
+class Patience(Protocol):
+    def __call__(self, action: Callable[[], T], /) -> T:
+        """Runs an action on the ledger, waiting for it if it is away."""
+
+
+class Reduction:
+    def __init__(
+        self, ledger: Ledger, lease: Lease, pulse: Callable[[], None], patiently: Patience
+    ) -> None:
+        self._jobs, self._tasks, self._results = ledger.jobs, ledger.tasks, ledger.results
+        self._lease, self._pulse, self._patiently = lease, pulse, patiently
+        self._folder = ledger.results.folder(lease.job.id)
+
+    def run(self) -> None:
+        job = self._lease.job
+        plan = self._patiently(partial(self._results.plan, job.id))
+        if isinstance(plan, CompositePlan):
+            parts = self._patiently(partial(self._jobs.parts, job))
+            result = combine(
+                plan, [part and self._results.published(part).dataset for part in parts]
+            )
+            self._publish(result, self._draft(result), job.stored_bytes)
+            return
+        assert isinstance(plan, EnsemblePlan)
+        if job.source_id:
+            inherited = self._inherit(plan, job.source_id)
+            self._patiently(partial(self._tasks.finish_inheritance, self._lease, inherited))
+        current, tokens = self._patiently(partial(self._tasks.finished_chunks, job.id))
+        if current is None:
+            raise LeaseLostError
+        self._merge(plan, current, tokens)
+
+    def _inherit(self, plan: EnsemblePlan, source_id: str) -> int:
+        """Take over the whole chunks of a smaller ensemble. Returns how many: 0 if it is gone."""
+        source, _ = self._patiently(partial(self._tasks.finished_chunks, source_id))
+        if source is None:
+            return 0
+        try:
+            stored = self._results.published(source).dataset
+            tally = self._results.folder(source_id).read_whole_chunks()
+            count = tally.count // plan.chunk_size
+            for chunk in range(count):
+                self._pulse()
+                rows = slice(chunk * plan.chunk_size, (chunk + 1) * plan.chunk_size)
+                samples = {
+                    name: stored[as_samples(name, variable)[0]].variable[rows].values
+                    for name, variable in plan.kept(Keep.SAMPLES).items()
+                }
+                self._folder.write_samples(chunk, self._lease.token, samples)
+        except (ConflictError, DamagedError):
+            log.warning(
+                "job=%s cannot build on job=%s, and starts afresh", self._lease.job.id, source_id
+            )
+            return 0
+        self._folder.write_tally(REDUCTION, self._lease.inherited_token, tally)
+        return count
+
+    def _merge(self, plan: EnsemblePlan, job: Job, tokens: Mapping[int, str]) -> None:
+        whole = tally = self._results.tally(job, {})
+        merged = job.merged
+        while merged in tokens and not plan.is_enough(tally):
+            self._pulse()
+            tally = tally.then(self._folder.read_tally(merged, tokens[merged], lambda _: True))
+            whole = tally if tally.count % job.chunk_size == 0 else whole
+            merged += 1
+        if whole.count:
+            self._folder.write_tally(REDUCTION, self._lease.token, whole)
+        is_over = tally.count == job.total or plan.is_enough(tally)
+        if is_over and all(chunk in tokens for chunk in range(merged)):
+            self._finish(plan, tally, {chunk: tokens[chunk] for chunk in range(merged)})
+            return
+        merged = whole.count // job.chunk_size
+        self._patiently(partial(self._tasks.finish_merge, self._lease, merged))
+        self._folder.remove_tally(REDUCTION, job.merged_token or "")
+        for chunk in range(job.merged, merged):
+            self._folder.remove_tally(chunk, tokens[chunk])
+
+    def _finish(self, plan: EnsemblePlan, tally: Tally, tokens: Mapping[int, str]) -> None:
+        def samples(name: str) -> Iterator[HostArray]:
+            for chunk, token in tokens.items():
+                self._pulse()
+                yield self._folder.read_samples(chunk, token, name)
+
+        result = finish(plan, tally, samples)
+        writer = self._draft(result, plan.bytes_for(tally.count))
+        for name, variable in plan.kept(Keep.SAMPLES).items():
+            stored_name, dims, attributes = as_samples(name, variable)
+            shape = (tally.count, *plan.shape(variable))
+            writer.add(stored_name, dims, shape, variable.dtype, attributes).write_rows(
+                samples(name)
+            )
+        self._publish(result, writer, plan.bytes_for(tally.count))
+
+    def _draft(self, result: xr.Dataset, size: int | None = None) -> StoreWriter:
+        self._folder.prepare(result.nbytes if size is None else size)
+        return StoreWriter(self._folder.draft(self._lease.token), result, self._pulse)
+
+    def _publish(self, result: xr.Dataset, writer: StoreWriter, size: int) -> None:
+        said = {"summary": summarise(result), "warnings": json.loads(result.attrs["warnings"])}
+        outcome = Outcome(said, writer.finish(), result.attrs["realizations"], size)
+        put_in_place = partial(self._folder.put_in_place, self._lease.token)
+        self._patiently(partial(self._tasks.publish, self._lease, outcome, put_in_place))
+        shutil.rmtree(self._folder.work, ignore_errors=True)
