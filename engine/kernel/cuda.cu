@@ -7,7 +7,8 @@
 // One number for each thread, followed by the scratch if it fits.
 extern __shared__ NANORING_REAL nanoring_shared[];
 
-extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS)
+// Asking for two blocks on a multiprocessor holds a thread to 128 registers.
+extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, 2)
     nanoring_advance(const nanoring::Launch<NANORING_REAL> launch) {
     using namespace nanoring;
     using Team = CudaTeam<NANORING_REAL>;

@@ -55,9 +55,6 @@ public:
         copy(current, saved);
         if (control[Control::steps] == 0) {
             step = launch.first_step;
-            equations.derivative(current, slopes);
-            ++evaluations;
-            emit(current);
         } else {
             copy(slopes, saved + used);
             time = control[Control::time];
@@ -96,30 +93,29 @@ private:
         const double stop = launch.output_times[launch.times - 1];
         const bool last = step >= stop - time;
         const double h = last ? stop - time : step, end = last ? stop : time + h;
-        ++steps;
-        for (int stage = 1; stage < Tableau::solution; ++stage, ++evaluations) {
-            combine(trial, row(stage), stage, h);
+        Real norm = 1;
+        // One call of `derivative`, because a GPU inlines it. Only the first step has a stage 0.
+        for (int stage = steps++ == 0 ? 0 : 1; stage < Tableau::stages; ++stage, ++evaluations) {
+            if (stage == 0) copy(trial, current);
+            else combine(stage == Tableau::solution ? next : trial, row(stage), stage, h);
+            if (stage == Tableau::solution) {
+                norm = squared_norm(next);
+                const double error = estimate_error(h, norm);
+                const bool accepted = error <= 1;  // false for NaN
+                step = h * step_factor(error, accepted);
+                rejected = !accepted;
+                if (rejected) return;
+                copy(trial, next);
+            }
             equations.derivative(trial, slopes + stage * size);
         }
-        combine(next, row(Tableau::solution), Tableau::solution, h);
-        const Real norm = squared_norm(next);
-        const double error = estimate_error(h, norm);
-        const bool accepted = error <= 1;  // false for NaN
-        step = h * step_factor(error, accepted);
-        rejected = !accepted;
-        if (rejected) return;
-
-        Pack* const final_slope = slopes + Tableau::solution * size;
-        copy(trial, next);
-        equations.derivative(trial, final_slope);
-        ++evaluations;
         while (next_output < launch.times && launch.output_times[next_output] <= end) {
             interpolate((launch.output_times[next_output] - time) / h, h);
             emit(trial);
         }
         time = end;
         copy(current, next);
-        copy(slopes, final_slope);
+        copy(slopes, slopes + Tableau::solution * size);
         if (launch.damping) normalise(norm);
     }
 

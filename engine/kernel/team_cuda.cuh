@@ -44,6 +44,7 @@ struct CudaTeam {
 
     template <class F>
     void each(int count, F f) const {
+#pragma unroll 1
         for (int i = member; i < count; i += members) f(i);
     }
 
@@ -56,6 +57,7 @@ struct CudaTeam {
     void sum_rows(int rows, int columns, Real* out, F f) const {
         const auto partial = [&](int first, int step, int column) {
             Real sum = 0;
+#pragma unroll 1
             for (int row = first; row < rows; row += step) sum += f(row, column);
             return sum;
         };

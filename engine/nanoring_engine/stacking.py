@@ -45,7 +45,7 @@ def stack(axes: Sequence[Coordinate], results: Sequence[xr.Dataset | None]) -> x
         first, *others = (each for each in variables if each is not None)
         is_label = any(name in each.coords for each in found)
         fits = first.shape == tuple(len(grids[dim]) for dim in first.dims)
-        if is_label and fits and all(first.equals(each) for each in others):
+        if is_label and fits and all(np.array_equal(first, each) for each in others):
             coords[str(name)] = xr.Variable(first.dims, first.values, first.attrs)
         else:
             lazy = _Stacked([len(axis.values) for axis in axes], variables, grids, places)
@@ -107,5 +107,6 @@ class _Stacked(BackendArray):
                     sources.append(source)
                     targets.append(target)
             if all(map(len, targets)):
-                out[(*at, *np.ix_(*targets))] = variable[tuple(sources)].values[()]
+                where: tuple[Any, ...] = (*at, *np.ix_(*targets))
+                out[where] = variable[tuple(sources)].values[()]
         return out[(*(slice(None) if isinstance(k, slice) else 0 for k in key), ...)]

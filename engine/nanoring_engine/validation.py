@@ -89,7 +89,7 @@ def mistakes(findings: Sequence[ErrorDetails], data: object = None) -> list[Mist
     """`data` is what was validated. It tells a union's tag in a path from a field's name."""
     found: list[Mistake] = []
     for finding in findings[:MOST_MISTAKES]:
-        field = _path(finding["loc"], data)
+        field = _path(finding["loc"], data, finding["type"] == "missing")
         cause = finding.get("ctx", {}).get("error")
         if isinstance(cause, SpecError):
             found += (cause.under(field) if field else cause).mistakes
@@ -98,13 +98,11 @@ def mistakes(findings: Sequence[ErrorDetails], data: object = None) -> list[Mist
     return found[:MOST_MISTAKES]
 
 
-def _path(location: Sequence[int | str], data: Any) -> str:
+def _path(location: Sequence[int | str], data: Any, is_missing: bool) -> str:
     path = ""
     for position, step in enumerate(location):
         if isinstance(data, dict):
-            is_last = position == len(location) - 1
-            tags = (data.get("type"), data.get("kind"))
-            if step not in data and (step in tags or not is_last):
+            if step not in data and not (is_missing and position == len(location) - 1):
                 continue
             data = data.get(step)
         elif isinstance(data, list) and isinstance(step, int):

@@ -71,7 +71,7 @@ class Results:
     def _so_far(self, job: Job, plan: Plan, wanted: Wanted) -> xr.Dataset | None:
         if isinstance(plan, CompositePlan):
             pairs = zip(self._jobs.parts(job), plan.parts, strict=True)
-            results = [part and self._so_far(part, each, wanted) for part, each in pairs]
+            results = [self._so_far(part, each, wanted) if part else None for part, each in pairs]
             combined = combine(plan, results) if any(r is not None for r in results) else None
             return combined if combined is not None and combined.variables else None
         assert isinstance(plan, EnsemblePlan)

@@ -70,7 +70,7 @@ class Roster:
                 select(Job.state, func.count()).filter_by(listed=True).group_by(Job.state)
             )
             return Totals(
-                {state: count for state, count in by_state},
+                dict(by_state.all()),
                 live_workers(session, self._database.now(session) - self._lease_seconds),
                 session.execute(select(func.count()).where(Task.state == "leased")).scalar_one(),
                 int(session.scalar(select(func.sum(User.stored_bytes))) or 0),

@@ -42,7 +42,7 @@ def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[J
         holders = select(Task.job_id, func.count(distinct(Task.worker_id))).filter_by(
             state="leased"
         )
-        busy = {job_id: count for job_id, count in session.execute(holders.group_by(Task.job_id))}
+        busy = dict(session.execute(holders.group_by(Task.job_id)).all())
     return [
         JobStatus(job, sorted(tags[job.id]), *_outlook(session, job, live, busy.get(job.id, 0)))
         for job in jobs

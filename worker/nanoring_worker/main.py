@@ -4,10 +4,12 @@ import logging
 import multiprocessing
 import os
 import socket
+import warnings
 from functools import partial
 from typing import Any
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 from celery.worker.consumer import Consumer
 
 from nanoring_engine.devices import gpu_index, open_device
@@ -70,7 +72,7 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
     def work() -> None:
         shifts[0].work()
 
-    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's warning is about pickle, which is off
+    warnings.simplefilter("ignore", SecurityWarning)  # about root and pickle, which is off
     worker = app.Worker(
         hostname=f"{kind}{os.getpid()}@{socket.gethostname()}",
         queues=[queue_name(installation, kind)],

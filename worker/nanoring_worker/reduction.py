@@ -43,7 +43,7 @@ class Reduction:
         if isinstance(plan, CompositePlan):
             parts = self._patiently(partial(self._jobs.parts, job))
             result = combine(
-                plan, [part and self._results.published(part).dataset for part in parts]
+                plan, [self._results.published(p).dataset if p else None for p in parts]
             )
             self._publish(result, self._draft(result), job.stored_bytes)
             return

@@ -1,6 +1,7 @@
 """`nanoring doctor`: what this machine can do, and whether the service's parts answer."""
 
 import shutil
+import socket
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, TypeAlias
@@ -30,15 +31,21 @@ def doctor(
         list[str] | None,
         typer.Option(metavar="ARCH", help="Also compile the GPU kernel for it. Needs no GPU."),
     ] = None,
+    worker: Annotated[
+        bool, typer.Option("--worker", help="Check only that a worker on this host is alive.")
+    ] = False,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Check the devices, the database, the store and the broker. Exits with 3 if one has failed."""
     from nanoring_storage.settings import Settings
 
-    checks = [*_devices(), *_compilations(compile_cuda or [])]
+    settings = Settings.load(data_dir=data_dir)
+    checks: list[Check] = [("worker", partial(_live_worker, settings))]
+    if not worker:
+        checks = [*_devices(), *_compilations(compile_cuda or []), *_service(settings)]
     findings = []
-    for name, check in [*checks, *_service(Settings.load(data_dir=data_dir))]:
+    for name, check in checks:
         try:
             state, detail = "ok", check()
         except _AbsentError as error:
@@ -80,6 +87,18 @@ def _compilations(architectures: list[str]) -> Iterator[Check]:
     for architecture in architectures:
         for precision in PRECISIONS:
             yield f"{architecture} {precision}", partial(compiled, architecture, precision)
+
+
+def _live_worker(settings: "Settings") -> str:
+    from nanoring_storage.errors import SetupError
+    from nanoring_storage.ledger import Ledger
+
+    ledger, host = Ledger(settings), socket.gethostname()
+    ledger.verify()
+    count = sum(each.is_live and each.worker.host == host for each in ledger.roster.workers(""))
+    if not count:
+        raise SetupError(f"No worker on {host} has been heard from within a lease.")
+    return f"{count} live on {host}"
 
 
 def _service(settings: "Settings") -> Iterator[Check]:

@@ -20,8 +20,7 @@ def wave_numbers(sites: int) -> Floats:
 
 def plane_waves(sites: int) -> Complexes:
     """e^{ikn}/√N, with n down and k across."""
-    waves: Complexes = np.exp(1j * np.outer(np.arange(sites), wave_numbers(sites)))
-    return waves / sites**0.5
+    return np.asarray(np.exp(1j * np.outer(np.arange(sites), wave_numbers(sites))) / sites**0.5)
 
 
 def occupation(frequency: Floats, temperature_k: float) -> Floats:

@@ -51,8 +51,7 @@ class Momentum(Model):
 
     def amplitudes(self, clean: Floats, drawn: Floats) -> Complexes:
         sites = len(clean)
-        wave: Complexes = np.exp(2j * np.pi * self.index * np.arange(sites) / sites)
-        return wave / sites**0.5
+        return np.asarray(np.exp(2j * np.pi * self.index * np.arange(sites) / sites) / sites**0.5)
 
 
 class Exciton(Model):

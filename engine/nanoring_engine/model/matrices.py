@@ -32,7 +32,7 @@ def symmetric(field: str, table: Sequence[Sequence[float]], size: int) -> Floats
             f"the matrix is not symmetric: [{j}][{i}] is {matrix[j, i]}",
             "Make the two equal.",
         )
-    return (matrix + matrix.T) / 2
+    return np.asarray((matrix + matrix.T) / 2)
 
 
 def check_index(field: str, index: int, sites: int) -> None:

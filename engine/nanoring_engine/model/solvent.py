@@ -54,7 +54,7 @@ class Solvent(Model):
             slopes = (_psi(upper, t) - _psi(lower, t)) / (upper - lower)
             classical = _psi(np.array([rate]), t)[:, 0] * (2 * self._thermal / rate - 1j)
             shape[start : start + 256] = classical + 2 * rate / np.pi * (slopes * weights).sum(1)
-        return self.reorganization_cm1 * shape
+        return np.asarray(self.reorganization_cm1 * shape)
 
 
 def _psi(x: Floats, t: Floats) -> Floats:

@@ -198,7 +198,7 @@ class Cut:
             some = times[start : start + 32]
             found = correlation(frequency, frequency * huang_rhys, some, temperature_k)
             for at in np.flatnonzero(np.abs(found - self._exact(some, temperature_k)) > allowed):
-                return float(times[max(start + at - 1, 0)] / RAD_PER_FS)
+                return float(times[max(start + int(at) - 1, 0)] / RAD_PER_FS)
         return float(times[-1] / RAD_PER_FS)
 
     def _exact(self, times: Floats, temperature_k: float) -> Complexes:

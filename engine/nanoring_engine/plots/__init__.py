@@ -33,7 +33,9 @@ def draw(result: xr.Dataset, variable: str | None = None) -> Figure:
         draw_panel(figure.add_subplot(rows, columns, index), result, names)
     count = result.attrs["realizations"]
     so_far = " so far" if result.attrs.get("partial") else ""
-    figure.suptitle(f"{count} realization{'s' * (count != 1)}{so_far}", fontsize="medium")
+    in_all = "" if "stop_reason" in result.attrs or so_far else " in all"
+    caption = f"{count} realization{'s' * (count != 1)}{so_far}{in_all}."
+    figure.supxlabel(caption + " A band is one standard error." * (count > 1), fontsize="small")
     return figure
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
 # Dimensions along which a variable is a curve or a map. Any other gives a family of curves.
@@ -15,6 +16,7 @@ _CONTINUOUS = (
 )
 _UNITS = {"1": "", "cm-1": " (cm⁻¹)", "nm2": " (nm²)", "cm2": " (cm²)", "angstrom": " (Å)"}
 _MOST_CURVES, _MOST_POINTS, _MOST_CELLS = 10, 4000, 600
+_FEW_SITES = 8  # up to so many are curves, and more are a map
 _MARKED = 40  # a curve of up to so many points shows them
 
 
@@ -28,6 +30,8 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
     whole = result[names[0]]
     dims = [dim for dim in whole.dims if whole.sizes[dim] > 1]
     continuous: list[Hashable] = [dim for dim in _CONTINUOUS if dim in dims]
+    if continuous[1:] == ["site"] and whole.sizes["site"] <= _FEW_SITES:
+        del continuous[1]
     is_map = len(continuous) > 1
     shown = (continuous + [dim for dim in reversed(dims) if dim not in continuous])[:2]
     most = [_MOST_CELLS] * 2 if is_map else [_MOST_POINTS, _MOST_CURVES]
@@ -43,17 +47,17 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
 
     title = ("modulus of the " if whole.dtype.kind == "c" else "") + label(whole)
     if is_map:
-        draw_map(axes, part(names[0]), title)
+        draw_map(axes, part(names[0]))
     elif shown:
         for name in names:
             error = part(f"{name}_sem") if f"{name}_sem" in result else None
             draw_curves(axes, part(name), error, name.rpartition("_")[2] if names[1:] else None)
-        axes.set_ylabel(title.removesuffix(" by D1").replace(" by D1 ", " "), wrap=True)
+        title = title.replace(" by D1", "") if names[1:] else title
     else:
-        axes.text(0.5, 0.5, f"{title}\n{float(part(names[0])):.5g}", ha="center", wrap=True)
+        axes.text(0.5, 0.5, f"{float(part(names[0])):.5g}", ha="center", size="x-large")
         axes.set_axis_off()
     fixed = [_entry(whole[dim][-1]) for dim in whole.dims if dim not in shown]
-    axes.set_title(", ".join(fixed), fontsize="small")
+    axes.set_title("\n".join(filter(None, (title, ", ".join(fixed)))), fontsize="medium")
 
 
 def draw_curves(
@@ -73,15 +77,15 @@ def draw_curves(
         axes.fill_between(x[is_there], low, high, color=line.get_color(), alpha=0.3, linewidth=0)
     axes.set_xlabel(label(along))
     axes.margins(x=0.02)
-    if along.dtype.kind == "i":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    elif along.dtype.kind != "f":
+    if along.dtype.kind in "if":
+        _few_ticks(axes.xaxis, along)
+    else:
         axes.tick_params(axis="x", labelrotation=90, labelsize="x-small")
     if mean.ndim > 1 or name:
         axes.legend(fontsize="x-small")
 
 
-def draw_map(axes: Axes, array: xr.DataArray, title: str) -> None:
+def draw_map(axes: Axes, array: xr.DataArray) -> None:
     """With the first dimension across."""
     values = array.values.T
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
@@ -94,10 +98,14 @@ def draw_map(axes: Axes, array: xr.DataArray, title: str) -> None:
     across, up = (array[dim] for dim in array.dims)
     mesh = axes.pcolormesh(across.values, up.values, values, rasterized=True, **style)
     beyond = "max" if style["vmax"] < largest else "neither"
-    axes.figure.colorbar(mesh, ax=axes, label=title, extend=beyond)
+    axes.figure.colorbar(mesh, ax=axes, extend=beyond)
     axes.set(xlabel=label(across), ylabel=label(up))
-    if up.dtype.kind == "i":
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    _few_ticks(axes.xaxis, across)
+    _few_ticks(axes.yaxis, up)
+
+
+def _few_ticks(axis: Axis, coordinate: xr.DataArray) -> None:
+    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=coordinate.dtype.kind == "i"))
 
 
 def _entry(coordinate: xr.DataArray) -> str:

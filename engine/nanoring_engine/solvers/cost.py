@@ -36,13 +36,13 @@ class Size:
         sites, times, duration = self.sites, self.times, self.stop_fs * RAD_PER_FS
         if self.solver.method == "fock":
             quanta = self.solver.max_phonons or 0
-            width = quanta * self.phonon_cm1 / 2 + 2 * self.force_cm1 * quanta**0.5
+            width = quanta * self.phonon_cm1 / 2 + 2 * self.force_cm1 * math.sqrt(quanta)
             products = 2 * (self.exciton_cm1 + width) * duration + 3 * times
             dense = self.fock_states * (2e-8 + 8 * sites / FLOPS)
             return products * (5e-5 + _SECONDS_PER_LINK * self._fock_links + dense)
         if self.modes == 0:
             return 5e-5 + (100 * sites**3 + times * (60 * sites**2 + 20_000)) / FLOPS
-        effort = _EVALUATIONS_PER_RADIAN * (1e-7 / self.solver.allowed_error) ** 0.125
+        effort = _EVALUATIONS_PER_RADIAN * math.pow(1e-7 / self.solver.allowed_error, 1 / 8)
         fastest = self.exciton_cm1 / 2 + self.phonon_cm1 + self.force_cm1
         evaluations = 100 + effort * fastest * duration + 2 * times
         rate = FLOPS * 8 / self.solver.real.itemsize

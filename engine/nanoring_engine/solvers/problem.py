@@ -118,11 +118,11 @@ class Problem:
 
     def twin_weights(self) -> Floats:
         """(2, twins): √(ω n̄) and √(ω (n̄+1)). A twin's energy is |the first · λ* + the second · λ̃|²."""
-        return np.sqrt(self.frequency[self.partners] * np.stack([self.warmth, self.warmth + 1]))
+        return np.asarray(np.sqrt(self.frequency[self.partners] * [self.warmth, self.warmth + 1]))
 
     def full_hamiltonian(self) -> Complexes:
         """K with the sink, (B, N, N)."""
-        return self.hamiltonian + (0j if self.damping is None else 1j * self.damping)
+        return np.asarray(self.hamiltonian + (0j if self.damping is None else 1j * self.damping))
 
     def raise_failures(self, solver: Solver, status: Floats, time: Floats) -> None:
         """Raise for the first trajectory that has stopped short."""

@@ -31,6 +31,7 @@ class DynamicsPlan(PropagationPlan):
         if self.bath.is_local:
             by_site = offered["phonon_displacement"]
             offered["phonon_displacement"] = replace(by_site, dims=(*by_site.dims, "mode"))
+            self.pictured = ("population", "coherence_size", "deviation")
         obstacles = {n: why for n, each in OBSERVABLES.items() if (why := each.obstacle(self.spec))}
         if spec.solver.method != "fock":
             del offered["worst_top_shell_weight"], obstacles["worst_top_shell_weight"]

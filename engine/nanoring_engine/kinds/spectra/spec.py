@@ -38,7 +38,7 @@ class FrequencyGrid(Model):
         return self
 
     def values(self) -> Floats:
-        return np.round(self.start + self.step * np.arange(self.count), 9)
+        return np.asarray(np.round(self.start + self.step * np.arange(self.count), 9))
 
 
 class Spectrum(Model):

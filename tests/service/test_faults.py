@@ -1,0 +1,204 @@
+"""Real processes are killed, frozen and cut off. An accepted job still ends, with the same bits."""
+
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
+
+import httpx
+import psutil
+import pytest
+from support.engine import assert_same_bits, times
+from support.fixtures import database_url, databases
+from support.jobs import CHUNK, SMALL, levels, undisturbed
+from support.outage import Relay, locked
+from support.service import Service, command, is_gone, kill, until
+
+from nanoring import JobError
+from nanoring_storage.home import read_address
+from nanoring_storage.settings import Settings
+from nanoring_worker.broker import TASK, make_app, queue_name
+
+WORK = levels(12.5)
+LEASE = 2
+
+
+@pytest.fixture(scope="module", params=databases("faults"))
+def service(request, tmp_path_factory):
+    with ExitStack() as stack:
+        url = database_url(stack, request.param)
+        relay = url and stack.enter_context(closing(Relay(url)))
+        settings = {"database_url": url and relay.url, "lease_seconds": LEASE, "max_attempts": 3}
+        service = stack.enter_context(Service(tmp_path_factory.mktemp("faults"), **settings))
+        service.without_database = (
+            relay.cut if url else partial(locked, service.folder / "data/ledger.sqlite")
+        )
+        yield service
+
+
+def holder(client, job, chunk=None):
+    """A worker process that holds work of the job."""
+
+    def find():
+        for each in client.workers():
+            if (
+                each["job"] == job.id
+                and (chunk is None or chunk in each["chunks"])
+                and psutil.pid_exists(each["pid"])
+            ):
+                return psutil.Process(each["pid"])
+        return None
+
+    return until(find)
+
+
+@pytest.fixture
+def job(service, client):
+    """Under way. After the test it must end as if nothing had happened."""
+    job = client.submit(WORK)
+    until(lambda: job.refresh().progress["done"])
+    yield job
+    assert_same_bits(job.wait(120).dataset(), undisturbed(WORK))
+    done = service.chunks_done(job)
+    assert len(done) == len(set(done)), "a finished chunk was computed again"
+    until(lambda: not (service.store / job.id / "work").exists())
+
+
+def assert_work_goes_on(job):
+    done = job.refresh().progress["done"]
+    until(lambda: job.refresh().progress["done"] > done or job.state == "succeeded", 30)
+
+
+def test_a_worker_s_child_is_killed(client, job):
+    victim = holder(client, job)
+    kill([victim])
+    until(lambda: sum(each["live"] and each["pid"] != victim.pid for each in client.workers()) >= 2)
+    assert_work_goes_on(job)
+
+
+@pytest.mark.parametrize("name", ["worker", "api", "valkey"])
+def test_a_part_is_killed_and_started_again(service, job, name):
+    victim = service.part(name)
+    family = [victim, *victim.children()]
+    kill([victim])
+    until(lambda: all(map(is_gone, family)))
+    assert service.part(name).pid != victim.pid
+    assert_work_goes_on(job)
+
+
+def test_everything_is_killed_at_once_and_again_while_the_result_is_finalised(service, job):
+    kill(service.tree())
+    service.start()
+    processes, work = service.tree(), service.store / job.id / "work"
+    until(lambda: any(work.glob("result-*")), pause=0.001)
+    kill(processes[::-1])
+    assert f"job={job.id} succeeded" not in service.log()
+    service.start()
+    assert_work_goes_on(job)
+
+
+def test_the_supervisor_is_killed_and_leaves_a_child_behind(service, job):
+    children, stuck = service.tree()[1:], service.part("api")
+    stuck.suspend()  # so that it cannot follow its parent
+    kill([service.process])
+    service.start()
+    until(lambda: all(map(is_gone, children)))
+    assert_work_goes_on(job)
+
+
+def test_a_second_serve_on_the_folder_is_refused(service, job):
+    second = command("serve", "--port", 0, env=service.env)
+    assert second.returncode == 3
+    assert f"already runs on {service.folder / 'data'} ({service.url})" in second.stderr
+
+
+def test_a_worker_frozen_past_its_lease_wakes_up_to_no_effect(service, client, job):
+    victim = holder(client, job)
+    with service.without_database():  # so that it is not frozen inside a transaction
+        victim.suspend()
+    try:
+        job.wait(120)
+        store = service.store / job.id / "result.zarr"
+        before = {path: path.stat().st_mtime_ns for path in store.rglob("*")}
+    finally:
+        victim.resume()
+    until(lambda: any(each["pid"] == victim.pid and each["live"] for each in client.workers()))
+    time.sleep(1)
+    assert before == {path: path.stat().st_mtime_ns for path in store.rglob("*")}
+
+
+def test_messages_are_delivered_many_times(service, job):
+    settings = Settings(broker_url=read_address(service.folder / "data")["broker_url"])
+    queue = queue_name((service.store / "identity").read_text(), "cpu")
+    with make_app(settings) as app:
+        for _ in range(50):
+            app.send_task(TASK, queue=queue, task_id="the same")
+    assert_work_goes_on(job)
+
+
+def test_the_broker_is_away_also_at_submission(service, client, job):
+    broker = service.part("valkey")
+    broker.suspend()
+    try:
+        late = client.submit(SMALL, priority=1)
+        time.sleep(LEASE)
+    finally:
+        kill([broker])
+    assert_same_bits(late.wait(60).dataset(), undisturbed(SMALL))
+
+
+def test_the_database_is_away_also_at_submission(service, client, job):
+    with ThreadPoolExecutor(1) as pool:
+        with service.without_database():
+            late = pool.submit(client.submit, SMALL)
+            if "NANORING_DATABASE_URL" in service.env:
+                reply = httpx.get(f"{service.url}/healthz", trust_env=False)
+                assert (reply.status_code, reply.headers["Retry-After"]) == (503, "2")
+            time.sleep(1.5 * LEASE)
+            assert not late.done()
+        assert_same_bits(late.result().wait(60).dataset(), undisturbed(SMALL))
+    assert len(list(client.jobs())) == 2
+
+
+def test_ctrl_c_hands_the_work_back_and_leaves_no_process(service, job):
+    processes = service.tree()
+    assert service.stop() == 0
+    assert all(map(is_gone, processes))
+    service.start()
+    assert "Traceback" not in service.log()
+
+
+def test_a_chunk_that_kills_its_worker_every_time(service, client):
+    spec = {
+        **SMALL,
+        "system": {"type": "ring", "sites": 40},
+        "time": times(2000, 500),
+        "ensemble": {"realizations": 2},
+    }
+    assert client.estimate(spec)["chunks"] == 2
+    job, other = client.submit(spec), client.submit(SMALL)
+    while job.refresh().state != "failed":
+        for each in client.workers():
+            if (each["job"], each["chunks"]) == (job.id, [1]) and psutil.pid_exists(each["pid"]):
+                psutil.Process(each["pid"]).send_signal(signal.SIGKILL)
+        time.sleep(0.05)
+    assert "died or froze 3 times while computing realizations 1 to 1" in job.error
+    assert other.wait(60)
+    assert_same_bits(job.retry().wait(60).dataset(), undisturbed(spec))
+    assert service.chunks_done(job).count("0") == 1
+
+
+@pytest.mark.parametrize("suffix", ["tally", "samples"])
+def test_a_damaged_chunk_fails_the_job_and_retry_computes_only_that(service, client, suffix):
+    job = client.submit(WORK)
+    until(lambda: "0" in service.chunks_done(job))
+    assert job.cancel().progress["done"] < 12 * CHUNK
+    (file,) = (service.store / job.id / "work").glob(f"0-*.{suffix}")
+    content = bytearray(file.read_bytes())
+    content[content.index(b"NUMPY") + 130] ^= 1
+    file.write_bytes(content)
+    with pytest.raises(JobError, match=f"{file.name} of this job is missing or damaged"):
+        job.retry().wait(60)
+    assert_same_bits(job.retry().wait(60).dataset(), undisturbed(WORK))
+    assert sorted(map(int, service.chunks_done(job))) == [0, *range(13)]

@@ -1,0 +1,70 @@
+"""The services that tests share. Each test has a user of its own."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from support.service import POSTGRESQL, REDIS, Service, new_database
+
+_SKIP = pytest.mark.skipif(
+    not POSTGRESQL, reason="PostgreSQL tests need NANORING_TEST_DATABASE_URL and the postgres extra"
+)
+
+
+def databases(group):
+    """Tests of one group and database run in one process, and so share a service."""
+    return [
+        pytest.param("sqlite", marks=pytest.mark.xdist_group(f"{group}-sqlite")),
+        pytest.param("postgresql", marks=[_SKIP, pytest.mark.xdist_group(f"{group}-postgresql")]),
+    ]
+
+
+def database_url(stack, kind):
+    return stack.enter_context(new_database()) if kind == "postgresql" else None
+
+
+@pytest.fixture(scope="session")
+def _services(tmp_path_factory):
+    with ExitStack() as stack:
+        running = {}
+
+        def get(kind):
+            if kind not in running:
+                url = database_url(stack, kind)
+                settings = {"database_url": url, "broker_url": url and REDIS, "lease_seconds": 8}
+                running[kind] = stack.enter_context(
+                    Service(tmp_path_factory.mktemp(kind), **settings)
+                )
+            return running[kind]
+
+        yield get
+
+
+@pytest.fixture(params=databases("shared"))
+def service(request, _services):
+    return _services(request.param)
+
+
+@pytest.fixture
+def token(service):
+    token = service.new_token()
+    yield token
+    with service.client(token) as client:
+        for job in list(client.jobs()):
+            job.delete()
+
+
+@pytest.fixture
+def client(service, token):
+    with service.client(token) as client:
+        yield client
+
+
+@pytest.fixture
+def http(service, token):
+    with service.http(token) as http:
+        yield http
+
+
+# For a module whose subject does not depend on the database.
+on_sqlite = pytest.mark.parametrize("service", databases("shared")[:1], indirect=True)
