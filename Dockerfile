@@ -1,9 +1,11 @@
 FROM python:3.12-slim AS build
 RUN apt-get update && apt-get install -y --no-install-recommends g++ make
-ARG EXTRAS=postgres
+# cuda12 or cuda13, for a GPU worker. The driver comes from the host, and the libraries as wheels.
+ARG CUDA=
 COPY . /source
 RUN python -m venv /opt/nanoring \
-    && /opt/nanoring/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[$EXTRAS]"
+    && /opt/nanoring/bin/pip install --no-cache-dir --constraint /source/constraints.txt \
+        "/source[postgres${CUDA:+,$CUDA}]" ${CUDA:+"cupy-${CUDA}x[ctk]"}
 
 FROM python:3.12-slim
 COPY --from=build /opt/nanoring /opt/nanoring

@@ -35,7 +35,7 @@ x-gpu-worker: &gpu-worker
   build:
     context: .
     args:
-      EXTRAS: postgres,${NANORING_CUDA:-cuda12}
+      CUDA: ${NANORING_CUDA:-cuda12}
   command: [nanoring, worker, --device, "cuda:0"]
 
 services:

@@ -9,12 +9,12 @@ import uvicorn
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from nanoring_api import problems
+from nanoring_api import page, problems
 from nanoring_api.context import Service
 from nanoring_api.job_models import CheckRequest, JobChange, JobRequest
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
-from nanoring_api.routes import accounts, jobs, operations, results
+from nanoring_api.routes import accounts, imports, jobs, operations, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.accounts import digest
@@ -80,11 +80,12 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service, app.state.metrics = service, Metrics(ledger)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
-    for module in (jobs, results, accounts, operations):
+    for module in (jobs, results, imports, accounts, operations):
         app.include_router(
             module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
         )
     app.include_router(operations.open_router)
+    app.include_router(page.router)
     return app
 
 

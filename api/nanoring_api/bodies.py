@@ -12,7 +12,7 @@ from pydantic import BaseModel, TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from nanoring_api.context import Caller, service_of
-from nanoring_engine.errors import printable
+from nanoring_engine.json_data import without_repeats
 from nanoring_engine.validation import validate
 from nanoring_storage.settings import Settings
 
@@ -67,7 +67,7 @@ def _parse(content: bytes, settings: Settings) -> object:
         content = content.decode("utf-16", errors="replace").encode()
     _check_shape(content, settings)
     try:
-        return json.loads(content.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
+        return json.loads(content.decode("utf-8-sig"), object_pairs_hook=without_repeats)
     except ValueError as error:
         raise HTTPException(400, f"The body is not valid JSON: {error}. Correct it.") from None
 
@@ -81,15 +81,6 @@ def _check_shape(content: bytes, settings: Settings) -> None:
         raise _refusal(f"is nested over {settings.max_body_depth} deep", "DEPTH")
     if bare.count(b",") + _CONTAINER_WEIGHT * (strings + int(opens.sum())) > most:
         raise _refusal(f"has over {most:,} values", "VALUES")
-
-
-def _without_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    found: dict[str, object] = {}
-    for name, value in pairs:
-        if name in found:
-            raise ValueError(f"the field '{printable(name)}' is given twice")
-        found[name] = value
-    return found
 
 
 def _refusal(fault: str, limit: str) -> HTTPException:

@@ -10,6 +10,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from nanoring._errors import JobError, ServiceError, UnreachableError
+from nanoring._imports import FileWarning, import_file
+from nanoring._spec_files import load_spec
 from nanoring_engine import VERSION
 from nanoring_engine.errors import DeviceError, NanoringError, SolverError, SpecError
 
@@ -22,6 +24,7 @@ __version__ = VERSION
 __all__ = [
     "Client",
     "DeviceError",
+    "FileWarning",
     "Job",
     "JobError",
     "NanoringError",
@@ -29,6 +32,8 @@ __all__ = [
     "SolverError",
     "SpecError",
     "UnreachableError",
+    "import_file",
+    "load_spec",
     "plot",
     "simulate",
 ]

@@ -117,8 +117,13 @@ class Children:
                     log.warning("Ending process %s, left by an earlier service.", pid)
                     _signal_group(process.pid, signal.SIGKILL)
                     deadline = time.monotonic() + _GRACE_SECONDS
-                    while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                    while not _has_exited(process) and time.monotonic() < deadline:
                         time.sleep(0.02)
+
+
+def _has_exited(process: psutil.Process) -> bool:
+    """A zombie's other threads hold its sockets until they have ended too."""
+    return process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
 
 
 def _signal_group(leader: int, number: int) -> None:

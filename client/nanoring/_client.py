@@ -1,12 +1,14 @@
 """The service's routes as methods."""
 
 from collections.abc import Iterator, Sequence
-from typing import Self, cast
+from pathlib import Path
+from typing import Any, Self, cast
 
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
+from nanoring._imports import File
 from nanoring._job import Job, wishes
-from nanoring._spec_files import SpecLike, as_spec
+from nanoring._spec_files import SpecLike, load_spec
 
 _PAGE = 200
 
@@ -54,12 +56,12 @@ class Client:
         shared: bool | None = None,
     ) -> Job:
         """Queue a job. If you already have one for this spec, you get that one."""
-        body = {"spec": as_spec(spec), **wishes(name, tags, priority, device, shared)}
+        body = {"spec": load_spec(spec), **wishes(name, tags, priority, device, shared)}
         return Job(self._connection, self._connection.json("POST", "/v1/jobs", body))
 
     def estimate(self, spec: SpecLike) -> replies.Estimate:
         """Check a spec, and give its cost and size. Nothing is run."""
-        reply = self._connection.json("POST", "/v1/estimates", {"spec": as_spec(spec)})
+        reply = self._connection.json("POST", "/v1/estimates", {"spec": load_spec(spec)})
         return cast(replies.Estimate, reply)
 
     def check(
@@ -72,7 +74,7 @@ class Client:
     ) -> Job:
         """Queue a job that finds each variable's statistical, integration and ansatz errors."""
         given = {
-            "spec": as_spec(spec),
+            "spec": load_spec(spec),
             "realizations": realizations,
             "max_phonons": max_phonons,
             "budget_cpu_seconds": budget_cpu_seconds,
@@ -100,6 +102,24 @@ class Client:
             yield from (Job(self._connection, each) for each in page["jobs"])
             if (before := page["next"]) is None:
                 return
+
+    def import_file(
+        self,
+        path: File,
+        *,
+        dipoles: File | None = None,
+        positions: File | None = None,
+        **options: Any,
+    ) -> replies.Import:
+        """Have the service read a file. `nanoring.import_file` does the same without one."""
+        paths = {"file": path, "dipoles": dipoles, "positions": positions}
+        files = {name: (Path(p).name, Path(p).read_bytes()) for name, p in paths.items() if p}
+        reply = self._connection.request("POST", "/v1/imports", options, files=files)
+        return cast(replies.Import, reply.json())
+
+    def examples(self) -> dict[str, dict[str, Any]]:
+        """The example specs, by name."""
+        return dict(self._connection.json("GET", "/v1/examples"))
 
     def workers(self) -> list[replies.Worker]:
         return list(self._connection.json("GET", "/v1/workers"))

@@ -45,18 +45,18 @@ class Connection:
         path: str,
         query: Mapping[str, Any] | None = None,
         content: bytes | None = None,
-        media_type: str = "application/json",
+        files: Mapping[str, tuple[str, bytes]] | None = None,
     ) -> httpx.Response:
         """Every route is safe to repeat, except that a second token would be issued."""
         is_repeatable = (method, path) != ("POST", "/v1/tokens")
         params = {name: value for name, value in (query or {}).items() if value is not None}
-        headers = {} if content is None else {"Content-Type": media_type}
+        headers = {} if content is None else {"Content-Type": "application/json"}
         since, pause, may_have_acted = None, 0.05, False
         while True:
             failure: ServiceError
             try:
                 reply = self._http.request(
-                    method, path, params=params, content=content, headers=headers
+                    method, path, params=params, content=content, files=files, headers=headers
                 )
             except httpx.TransportError as error:
                 failure = UnreachableError(

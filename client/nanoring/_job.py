@@ -134,7 +134,8 @@ class Job:
         return open_dataset(self._read_key)
 
     def download(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Save the result: as NetCDF if the name ends in .nc, and otherwise as a Zarr folder."""
+        """Save the result: as NetCDF if the name ends in .nc, as a zipped Zarr store if in .zip,
+        and otherwise as a Zarr folder."""
         from nanoring._results import save
 
         return save(self._read_key, Path(path), overwrite)

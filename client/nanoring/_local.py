@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import xarray as xr
 
 from nanoring._progress import progress_bar
-from nanoring._spec_files import SpecLike, as_spec
+from nanoring._spec_files import SpecLike, load_spec
 from nanoring_engine import simulation
 from nanoring_engine.devices import open_device
 from nanoring_engine.specs import make_plan
@@ -20,7 +20,7 @@ def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = Non
     The Dataset equals a service's to the bit, on the same build and type of processor. A service's
     limits do not apply. Raises `SpecError`, `SolverError` or `DeviceError`.
     """
-    plan, processor = make_plan(as_spec(spec)), open_device(device)
+    plan, processor = make_plan(load_spec(spec)), open_device(device)
     with progress_bar(progress) as bar:
         return simulation.simulate(
             plan, processor, lambda done: bar.update(done, plan.realizations)

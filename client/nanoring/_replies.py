@@ -66,6 +66,12 @@ class Contents(TypedDict):
     zarr: str | None
 
 
+class Import(TypedDict):
+    field: Literal["system", "phonons"]
+    value: dict[str, Any]
+    warnings: list[str]
+
+
 class Worker(TypedDict):
     id: str
     host: str

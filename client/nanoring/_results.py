@@ -59,6 +59,9 @@ def save(read: ReadKey, path: Path, overwrite: bool) -> Path:
     with _replacing(path, overwrite) as draft:
         if path.suffix == ".nc":
             _without_complex(open_dataset(read)).to_netcdf(draft, engine="h5netcdf")
+        elif path.suffix == ".zip":
+            _copy_store(read, draft.with_name(path.stem))
+            shutil.move(shutil.make_archive(str(draft), "zip", draft.parent, path.stem), draft)
         else:
             _copy_store(read, draft)
     return path
@@ -79,10 +82,10 @@ def _replacing(path: Path, overwrite: bool) -> Iterator[Path]:
     """A download that breaks off leaves nothing that could pass for a result."""
     check_destination(path, overwrite)
     with tempfile.TemporaryDirectory(prefix=".download-", dir=path.parent) as folder:
-        draft = Path(folder, "new")
+        draft = Path(folder, ".new")
         yield draft
         if path.exists():
-            shutil.move(path, Path(folder, "old"))
+            shutil.move(path, Path(folder, ".old"))
         draft.rename(path)
 
 

@@ -22,10 +22,13 @@ class Mistake:
     @classmethod
     def of(cls, field: str, value: object, message: str, remedy: str) -> "Mistake":
         """Cut the field and the value down to something short that JSON can carry."""
-        return cls(printable(field), _shown(value), message, remedy)
+        return cls(
+            printable(field), _shown(value), printable(message, 1000), printable(remedy, 2000)
+        )
 
     def __str__(self) -> str:
-        return f"{self.field} = {self.value!r}: {self.message}. {self.remedy}"
+        shown = "" if self.value is None else f" = {self.value!r}"
+        return f"{self.field}{shown}: {self.message}. {self.remedy}"
 
 
 class SpecError(NanoringError, ValueError):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+
 from support.engine import custom, local, run, times, warnings_of
 
 BASE = {"kind": "dynamics", "ensemble": {"realizations": 3}, "time": times(20, 10)}

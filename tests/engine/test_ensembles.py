@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
-from support.engine import custom, local, run, times, warnings_of
 
 from nanoring_engine.specs import make_plan
 from nanoring_engine.tally import Tally, merge
+from support.engine import custom, local, run, times, warnings_of
 
 
 def ensemble(count, sigma=100, seed=1, **spec):

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
-from support.engine import ROOT, custom, local, times
 
 import nanoring
 from nanoring import SpecError
@@ -15,6 +14,7 @@ from nanoring_engine.examples import examples
 from nanoring_engine.limits import Limits
 from nanoring_engine.specs import Spec, make_plan, plan_for
 from nanoring_engine.validation import validate
+from support.engine import ROOT, custom, local, times
 
 SPEC = TypeAdapter(Spec)
 DIMER = [[0, 1], [1, 0]]

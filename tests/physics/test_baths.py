@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.integrate import quad
-from support.engine import BOLTZMANN, CM, custom, run, times, warnings_of
 
 from nanoring_engine.specs import make_plan
+from support.engine import BOLTZMANN, CM, custom, run, times, warnings_of
 
 DRUDE = {"type": "drude_lorentz", "reorganization_cm1": 35, "rate_cm1": 53}
 BROWNIAN = {"type": "brownian", "reorganization_cm1": 20, "frequency_cm1": 700, "rate_cm1": 5}

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import expm
+
 from support.brute_force import Dense
 from support.engine import BOLTZMANN, CM, METHODS, custom, local, run, times
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support.brute_force import Dense, mean
-from support.engine import BOLTZMANN, CM, custom, local, run, times, warnings_of
 
 from nanoring import SpecError
+from support.brute_force import Dense, mean
+from support.engine import BOLTZMANN, CM, custom, local, run, times, warnings_of
 
 K = np.array([[100.0, -88, 30], [-88, 230, 55], [30, 55, -90]])
 

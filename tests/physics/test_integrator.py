@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.integrate import solve_ivp
-from support.engine import METHODS, local, run, times
 
 from nanoring import SolverError
 from nanoring_engine.solvers import fused
 from nanoring_engine.solvers.tableau import DENSE, SOLUTION, STAGES, TABLEAU
+from support.engine import METHODS, local, run, times
 
 
 def step_errors(h):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy.special import gamma
-from support.engine import custom, run
 
 from nanoring_engine.kinds.excitons import brody
+from support.engine import custom, run
 
 
 def statistics(count, **spec):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support.engine import METHODS, REFERENCE, assert_matches_trajectory, run, times
 
 from nanoring_engine.specs import make_plan
+from support.engine import METHODS, REFERENCE, assert_matches_trajectory, run, times
 
 SPECTRA = REFERENCE["spectra_S_0.5_W_0.5"]
 

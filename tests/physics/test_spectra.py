@@ -9,13 +9,13 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 from scipy.special import iv
-from support.brute_force import Dense
-from support.engine import BOLTZMANN, CM, METHODS, custom, local, run, times, warnings_of
 
 from nanoring import SpecError
 from nanoring_engine.devices import Cpu
 from nanoring_engine.model.solvent import Solvent
 from nanoring_engine.solvers import pair_sums
+from support.brute_force import Dense
+from support.engine import BOLTZMANN, CM, METHODS, custom, local, run, times, warnings_of
 
 MONOMER = custom([[12000]], dipoles=[[0, 0.6, 0.8]])
 NO_SOLVENT = {"reorganization_cm1": 0}

@@ -17,10 +17,6 @@ import yaml
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import text
-from support.engine import ROOT, assert_same_bits, times
-from support.fixtures import database_url, databases, on_sqlite
-from support.jobs import SMALL, levels, undisturbed
-from support.service import Service, command, free_port, kill, until
 
 import nanoring
 from nanoring import JobError
@@ -30,6 +26,10 @@ from nanoring_storage.errors import SetupError
 from nanoring_storage.installation import check_store, migrate
 from nanoring_storage.schema import Base
 from nanoring_storage.settings import Settings
+from support.engine import ROOT, assert_same_bits, times
+from support.fixtures import database_url, databases, on_sqlite
+from support.jobs import SMALL, levels, undisturbed
+from support.service import Service, command, free_port, kill, until
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
 

@@ -9,16 +9,16 @@ from functools import partial
 import httpx
 import psutil
 import pytest
-from support.engine import assert_same_bits, times
-from support.fixtures import database_url, databases
-from support.jobs import CHUNK, SMALL, levels, undisturbed
-from support.outage import Relay, locked
-from support.service import Service, command, is_gone, kill, until
 
 from nanoring import JobError
 from nanoring_storage.home import read_address
 from nanoring_storage.settings import Settings
 from nanoring_worker.broker import TASK, make_app, queue_name
+from support.engine import assert_same_bits, times
+from support.fixtures import database_url, databases
+from support.jobs import CHUNK, SMALL, levels, small, undisturbed
+from support.outage import Relay, locked
+from support.service import Service, command, is_gone, kill, until
 
 WORK = levels(12.5)
 LEASE = 2
@@ -146,6 +146,18 @@ def test_the_broker_is_away_also_at_submission(service, client, job):
     finally:
         kill([broker])
     assert_same_bits(late.wait(60).dataset(), undisturbed(SMALL))
+    job.wait(60)
+    assert client.submit(small(1)).wait(60)
+    assert "No ticket has come" not in service.log(), "the worker did not find the new broker"
+
+
+def test_work_goes_on_even_if_the_broker_stays_away(service, client):
+    broker = service.part("valkey")
+    broker.suspend()
+    try:
+        assert client.submit(SMALL).wait(40)
+    finally:
+        kill([broker])
 
 
 def test_the_database_is_away_also_at_submission(service, client, job):
@@ -178,7 +190,7 @@ def test_a_chunk_that_kills_its_worker_every_time(service, client):
     }
     assert client.estimate(spec)["chunks"] == 2
     job, other = client.submit(spec), client.submit(SMALL)
-    while job.refresh().state != "failed":
+    while job.refresh().state in {"queued", "running"}:
         for each in client.workers():
             if (each["job"], each["chunks"]) == (job.id, [1]) and psutil.pid_exists(each["pid"]):
                 psutil.Process(each["pid"]).send_signal(signal.SIGKILL)

@@ -3,11 +3,11 @@
 import time
 
 import pytest
+
+from nanoring import JobError, ServiceError
 from support.engine import assert_same_bits, custom, local, times
 from support.jobs import CHUNK, SMALL, endless, levels, small, undisturbed
 from support.service import until
-
-from nanoring import JobError, ServiceError
 
 DIMER = custom([[12100, 80], [80, 12000]], dipoles=[[1, 0, 0], [0, 1, 1]], labels=["é", "=1+1"])
 FEW = {"disorder": {"site_sigma_cm1": 50}, "ensemble": {"realizations": 3}}

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+
 from support.fixtures import on_sqlite
 from support.jobs import SMALL
 

@@ -7,10 +7,10 @@ import zipfile
 import numpy as np
 import pytest
 import xarray as xr
-from support.engine import assert_same_bits, custom, local, times
-from support.jobs import SMALL, undisturbed
 
 from nanoring import ServiceError
+from support.engine import assert_same_bits, custom, local, times
+from support.jobs import SMALL, undisturbed
 
 # Its samples fill three Zarr chunks, and take more than one block of any encoding.
 LARGE = {

@@ -5,11 +5,11 @@ import re
 import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+
+from nanoring import ServiceError
 from support.fixtures import on_sqlite
 from support.jobs import CHUNK, SMALL, endless, levels, small
 from support.service import Service, command, until
-
-from nanoring import ServiceError
 
 
 def routes(service, job_id):

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 import pytest
+
+from nanoring import JobError, ServiceError
 from support.engine import assert_same_bits
 from support.jobs import SMALL, levels, small, undisturbed
 from support.service import until
-
-from nanoring import JobError, ServiceError
 
 
 def over_seeds(base, *seeds):

@@ -36,7 +36,9 @@ def free_port():
 
 def is_gone(process):
     with suppress(psutil.NoSuchProcess):
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        return not process.is_running() or (
+            process.status() == psutil.STATUS_ZOMBIE and process.num_threads() <= 1
+        )
     return True
 
 
@@ -122,7 +124,7 @@ class Service:
         )
         before = self.log().count("nanoring is ready")
         until(lambda: self.log().count("nanoring is ready") > before or is_gone(self.process), 120)
-        assert not is_gone(self.process), self.log()
+        assert not is_gone(self.process), self.log()[-2000:]
         return self
 
     def stop(self):

@@ -41,11 +41,13 @@ def make_app(settings: Settings) -> "Celery[Any]":
             "socket_timeout": 10,
             "socket_connect_timeout": 3,
             "max_retries": 0,
+            # Acknowledge within the worker. One that failed at the broker would keep its place in
+            # the prefetch window, and the worker would never take another ticket.
+            "ack_emulation": False,
         },
         task_ignore_result=True,
         # With these a busy worker holds no ticket that an idle one could use.
         task_acks_late=True,
-        task_reject_on_worker_lost=True,
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
@@ -107,7 +109,7 @@ class Bell:
                     connection = None
             else:
                 if not self._is_failing:
-                    log.warning("The broker is away, and work waits for it: %s", fault)
+                    log.warning("The broker is away, so work starts late: %s", fault)
                 self._is_failing = True
 
     def _next_ring(self) -> list[str]:

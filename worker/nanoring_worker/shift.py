@@ -21,6 +21,9 @@ from nanoring_worker.broker import KINDS, Bell
 log = logging.getLogger("nanoring.worker")
 
 
+_PATIENCE = 10  # rings
+
+
 class Shift:
     def __init__(
         self,
@@ -36,6 +39,8 @@ class Shift:
         self._row = Worker(id=worker_id, host=host, pid=pid, kind=kind, device=device_name)
         self._attempt: Attempt | None = None
         self._is_over = False
+        self._working = threading.Lock()
+        self._unanswered = 0  # rings in a row, one a second
 
     @cached_property
     def _device(self) -> Device:
@@ -59,9 +64,14 @@ class Shift:
 
     def work(self) -> None:
         """Answer a ticket."""
+        with self._working:
+            self._unanswered = 0
+            self._work_while_due()
+
+    def _work_while_due(self) -> None:
         tasks, device = self._ledger.tasks, self._device
         with suppress(*UNAVAILABLE):  # `_reconcile` rings once the database is back
-            while not self._is_stopping() and tasks.is_work_due(self._kind):
+            while not (self._is_over or self._is_stopping()) and tasks.is_work_due(self._kind):
                 try:
                     lease = tasks.claim(self._row.id, self._kind, self._chunks_at_once)
                 except SetupError as error:
@@ -92,8 +102,14 @@ class Shift:
 
     def _reconcile(self) -> None:
         """Make up for a ticket that was never sent or was lost, and for a lease that has lapsed."""
-        if self._attempt is None and self._ledger.tasks.is_work_due(self._kind):
+        if self._working.locked() or not self._ledger.tasks.is_work_due(self._kind):
+            self._unanswered = 0
+        elif self._unanswered < _PATIENCE:
+            self._unanswered += 1
             self._bell.ring([self._kind])
+        else:
+            log.warning("No ticket has come for %d s, so work is taken without one.", _PATIENCE)
+            self.work()
 
     def _repeat(self, duty: Callable[[], None], period: float) -> None:
         is_failing = False

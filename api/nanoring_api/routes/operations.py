@@ -50,7 +50,7 @@ class Health(Reply):
     version: str
     """Of nanoring."""
     broker: bool
-    """Whether the broker answers. Without it jobs are accepted, and wait."""
+    """Whether the broker answers. Without it jobs are accepted, and start later."""
     workers: int
     """How many are live."""
 

@@ -2,11 +2,12 @@
 
 import signal
 import sys
+import warnings
 
 import typer
 
 from nanoring import __version__
-from nanoring._cli import accounts, doctor, jobs, results, running, service
+from nanoring._cli import accounts, doctor, files, jobs, results, running, service
 from nanoring._cli.output import Exit, complain, exit_code
 from nanoring_engine.errors import NanoringError
 
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (running, jobs, results, service, doctor, accounts):
+for module in (running, jobs, results, files, service, doctor, accounts):
     app.add_typer(module.commands)
 
 
@@ -44,6 +45,7 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that a private service is stopped
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
+    warnings.showwarning = lambda message, *_, **__: complain(str(message), "Warning")
     try:
         app(prog_name="nanoring")
     except NanoringError as error:

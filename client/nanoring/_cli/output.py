@@ -92,8 +92,11 @@ def _shown(summary: Summary) -> str:
     value, error = summary["value"], summary["sem"]
     if value is None:
         return f"none: {summary['reason']}"
-    units = "" if summary["units"] == "1" else f" {summary['units']}"
+    return with_error(value, error) + ("" if summary["units"] == "1" else f" {summary['units']}")
+
+
+def with_error(value: float, error: float | None) -> str:
     if not error or error < 1e-9 * abs(value):
-        return f"{value:.4g}{units}"
+        return f"{value:.4g}"
     places = max(0, 1 - math.floor(math.log10(error)))  # two digits of the error
-    return f"{value:.{places}f} ± {error:.{places}f}{units}"
+    return f"{value:.{places}f} ± {error:.{places}f}"

@@ -1,5 +1,6 @@
 """Commands that start a private service if none is set."""
 
+import json
 import os
 import tempfile
 from collections.abc import Iterator
@@ -10,7 +11,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nanoring._cli.jobs import Device, wait_for
-from nanoring._cli.output import AsJson, SpecFile, connect, print_json, print_status, say
+from nanoring._cli.output import (
+    AsJson,
+    SpecFile,
+    connect,
+    print_json,
+    print_status,
+    print_table,
+    say,
+)
 from nanoring._errors import UnreachableError
 from nanoring_engine.errors import DeviceError
 
@@ -68,10 +77,10 @@ def run(
 
     from nanoring._cli.results import save_picture
     from nanoring._results import check_destination
-    from nanoring._spec_files import as_spec
+    from nanoring._spec_files import load_spec
     from nanoring_engine.specs import make_plan
 
-    data, name = as_spec(spec), Path(spec).stem
+    data, name = load_spec(spec), Path(spec).stem
     make_plan(data)  # a mistake is told before a service is started
     store, picture = out / f"{name}.zarr", out / f"{name}.png"
     check_destination(store, overwrite=True)
@@ -84,3 +93,76 @@ def run(
         print_status(job.status, as_json)
     save_picture(xr.open_zarr(store, chunks=None), None, picture)
     say(f"Saved {store} and {picture}")
+
+
+@commands.command(epilog="Example: `nanoring check lh2.json --budget 300`")
+def check(
+    spec: SpecFile,
+    realizations: Annotated[
+        int | None, typer.Option(help="To compute again. By default 4.")
+    ] = None,
+    max_phonons: Annotated[
+        int | None, typer.Option(help="The higher Fock cutoff. By default what the budget allows.")
+    ] = None,
+    budget: Annotated[
+        float | None, typer.Option(help="CPU seconds for the Fock runs. By default 120.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Save a picture of D1 beside Fock.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print each variable's statistical, integration and ansatz errors.
+
+    Each is the largest over all times and sites, in the variable's own units.
+    """
+    from nanoring._cli.results import save_picture
+    from nanoring._spec_files import load_spec
+    from nanoring_engine.specs import make_plan
+
+    data = load_spec(spec)
+    make_plan(data)
+    with some_service() as client:
+        job = client.check(
+            data, realizations=realizations, max_phonons=max_phonons, budget_cpu_seconds=budget
+        )
+        wait_for(job, as_json)
+        result = job.dataset().load()
+    table = result[[name for name in result if result[name].dims == ("quantity",)]].to_dataframe()
+    if out:
+        save_picture(result, None, out)
+    if as_json:
+        print_json(
+            {**job.status, "errors": json.loads(table.to_json(orient="index", double_precision=15))}
+        )
+        return
+    sizes = table[["largest_value", "statistical_error", "integration_error", "ansatz_error"]]
+    print_table(
+        ("variable", "units", "size", "statistical", "integration", "ansatz", "Fock"),
+        (
+            (name, units, *(f"{each:.2g}".replace("nan", "?") for each in row), state)
+            for name, units, row, state in zip(
+                table.index, table.quantity_units, sizes.to_numpy(), table.fock_state, strict=True
+            )
+        ),
+    )
+    print()
+    print_status(job.status, as_json)
+
+
+@commands.command(epilog="Example: `nanoring paper --out paper --quick`")
+def paper(
+    out: Annotated[Path, typer.Option(help="The folder for the figures and the table.")] = Path(
+        "paper"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="With few realizations.")] = False,
+    device: Device = None,
+) -> None:
+    """Reproduce the figures of Somoza, Sun, Molina and Zhao, and test the paper's claims.
+
+    If it is interrupted, the same command goes on from where it was.
+    """
+    from nanoring._paper import reproduce
+
+    out.mkdir(parents=True, exist_ok=True)
+    with some_service(device, out / "service") as client:
+        print(reproduce(client, out, quick, device))
+    say(f"Saved the figures and claims.md in {out}")

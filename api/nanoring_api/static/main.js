@@ -1,0 +1,48 @@
+// Chooses the view from the address.
+
+import { request, session } from "./api.js";
+import { el, field, notify } from "./dom.js";
+import { formView } from "./form.js";
+import { jobView } from "./job.js";
+import { jobsView, workersView } from "./lists.js";
+
+function signInView() {
+  const input = el("input", { type: "password", required: true, autocomplete: "current-password" });
+  const entry = field("Token", input);
+  const form = el(
+    "form",
+    { className: "narrow" },
+    el("h1", {}, "Sign in"),
+    entry,
+    el("button", { className: "primary" }, "Sign in"),
+    el("p", { className: "faint" }, "The admin makes one with: nanoring token issue NAME"),
+  );
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    const token = input.value.replace(/[^!-~]/g, "");
+    try {
+      await request("tokens", { token });
+      session.token = token;
+    } catch (error) {
+      entry.lastChild.textContent = error.status === 401 ? "This token is unknown or revoked." : error.message;
+    }
+  };
+  return form;
+}
+
+function view([name, id]) {
+  if (!session.token) return signInView();
+  if (name === "new") return formView(id);
+  if (name === "jobs" && id) return jobView(id);
+  return name === "workers" ? workersView() : jobsView();
+}
+
+function show() {
+  notify("");
+  document.querySelector("nav").hidden = !session.token;
+  document.querySelector("main").replaceChildren(view(location.hash.match(/\w+/g) ?? []));
+}
+
+document.querySelector("#sign-out").onclick = () => (session.token = null);
+addEventListener("hashchange", show);
+show();

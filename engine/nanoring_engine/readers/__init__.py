@@ -1,0 +1,6 @@
+"""People's files as parts of a spec. The readers take bytes, and never open a path."""
+
+from nanoring_engine.readers.parts import Imported, ImportOptions, read_density, read_part
+from nanoring_engine.readers.source import MAX_FILE_BYTES, Source
+
+__all__ = ["MAX_FILE_BYTES", "ImportOptions", "Imported", "Source", "read_density", "read_part"]
