@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from nanoring_engine.specs import make_plan
-from support.engine import METHODS, REFERENCE, assert_matches_trajectory, run, times
+from support.engine import (
+    METHODS,
+    REFERENCE,
+    assert_matches_ensemble,
+    assert_matches_trajectory,
+    run,
+    times,
+)
 
 SPECTRA = REFERENCE["spectra_S_0.5_W_0.5"]
 
@@ -48,14 +55,7 @@ def test_fock_trajectories(case):
 @pytest.mark.parametrize("precision", ["double", "single"])
 @pytest.mark.parametrize("case", REFERENCE["ensembles"])
 def test_ensembles(case, precision):
-    result = run({**case["spec"], "solver": {"precision": precision}}).sel(time=case["time_fs"])
-    for name, expected in case["mean"].items():
-        error = np.hypot(result[f"{name}_sem"].values, case["sem"][name])
-        assert (np.abs(result[name] - expected) < 4 * error).all(), name
-        scale = (case["reference_realizations"] / 1000) ** 0.5
-        np.testing.assert_allclose(
-            result[f"{name}_sem"], scale * np.array(case["sem"][name]), rtol=0.2
-        )
+    assert_matches_ensemble(run({**case["spec"], "solver": {"precision": precision}}), case)
 
 
 @pytest.mark.parametrize("case", REFERENCE["exciton_statistics"])

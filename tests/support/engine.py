@@ -54,6 +54,14 @@ def assert_matches_trajectory(result, case, share=1e-4):
         np.testing.assert_allclose(found, expected[:count], rtol=0, atol=allowed, err_msg=name)
 
 
+def assert_matches_ensemble(result, case):
+    result, scale = result.sel(time=case["time_fs"]), (case["reference_realizations"] / 1000) ** 0.5
+    for name, expected in case["mean"].items():
+        own, theirs = result[f"{name}_sem"].values, np.array(case["sem"][name])
+        assert (np.abs(result[name] - expected) < 4 * np.hypot(own, theirs)).all(), name
+        np.testing.assert_allclose(own, scale * theirs, rtol=0.2)
+
+
 def assert_same_bits(found, expected):
     xr.testing.assert_identical(found.load(), expected)
     for name, each in expected.variables.items():

@@ -25,7 +25,7 @@ def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceWish |
                 job.refresh()
             done, total = (sum(job.progress[n] for job in jobs.values()) for n in ("done", "total"))
             left = sum(job.status["seconds_left"] or 0 for job in waiting)
-            bar.update(done, total, waiting[0].status["waiting_for"] or "realizations", left)
+            bar.update(done, total, waiting[0].status["waiting_for"] or "running", left or None)
     results = {name: job.wait(progress=False).dataset() for name, job in jobs.items()}
     for name, draw in FIGURES.items():
         draw(results).savefig(folder / f"{name}.png", dpi=100)

@@ -14,9 +14,10 @@ from nanoring._paper.runs import COUPLINGS, DISORDERS, OMEGA, SINK_WIDTHS, WIDTH
 from nanoring_engine.arrays import Floats
 
 _PHONON_PERIOD = 21  # output times, an odd number near 1 / (c ω0) = 20 fs
-_RULE = """A claim agrees if the computed value is within two standard errors of what the paper
-states, and a single figure of the paper is given half of its last digit (of 5 fs for times).
-Errors of differences treat the points as independent, which overstates them: they share draws."""
+_RULE = """A claim agrees if the computed value, give or take two standard errors, lies within what the
+paper states; it disagrees if all of that lies outside. A figure of the paper is given half of its
+last digit, or for times 2.5 fs. The error of a difference treats its two points as independent,
+which overstates it: they share their draws."""
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,16 @@ class Claim:
     error: float
 
     @property
-    def agrees(self) -> bool:
-        return self.low - 2 * self.error <= self.value <= self.high + 2 * self.error
+    def verdict(self) -> str:
+        least, most = self.value - 2 * self.error, self.value + 2 * self.error
+        if most < self.low or least > self.high:
+            return "**disagrees**"
+        return "agrees" if self.low <= least and most <= self.high else "undecided"
 
 
 def table(found: Iterable[Claim]) -> str:
     rows = [
-        f"| {c.what} | {c.stated} | {with_error(c.value, c.error)} | "
-        f"{'agrees' if c.agrees else '**disagrees**'} |"
-        for c in found
+        f"| {c.what} | {c.stated} | {with_error(c.value, c.error)} | {c.verdict} |" for c in found
     ]
     head = ["| claim | paper | computed | verdict |", "| --- | --- | --- | --- |"]
     return "\n".join([*head, *rows, "", _RULE, ""])
@@ -58,15 +60,16 @@ def _levels(results: Results) -> Iterator[Claim]:
     for name, levels in (("the lowest level", [0]), ("levels 2 to 4", [1, 2, 3])):
         values = sorted(
             _of(
-                pick(results, "levels", "site", width).sel(level=level),
+                pick(results, "levels", kind, width).sel(level=level),
                 "inverse_participation_ratio",
             )
+            for kind in DISORDERS
             for width in (50, 100, 200)
             for level in levels
         )
         for end, value in (("least", values[0]), ("most", values[-1])):
             yield Claim(
-                f"Participation of {name}, σ_E 50 to 200: the {end}", "10 to 12", 9.5, 12.5, *value
+                f"Participation of {name}, σ 50 to 200: the {end}", "10 to 12", 9.5, 12.5, *value
             )
 
 
@@ -103,10 +106,9 @@ def _sink(results: Results) -> Iterator[Claim]:
                 _of(pick(results, "sink", kind, width).sel(huang_rhys=s), "final_sink_probability")
                 for s in (0, 0.5)
             )
-            what = f"Gain in sink probability at 300 fs from S 0 to 0.5, {kind} disorder {width}"
+            what = f"Sink probability, S 0.5 less S 0, {kind} disorder {width}"
             error = math.hypot(first, second)
-            # To claim a gain is to claim more than the noise.
-            yield Claim(what, "always a gain", 4 * error, math.inf, dressed - bare, error)
+            yield Claim(what, "above 0", 0, math.inf, dressed - bare, error)
 
 
 def _transport(results: Results) -> Iterator[Claim]:

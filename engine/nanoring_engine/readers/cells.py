@@ -12,8 +12,9 @@ MAX_CELLS = 2_000_000
 
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—﹣", "-") | dict.fromkeys("\u200b\u2060\u00ad", ""))
 _GROUPING_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
-_COMMENT = re.compile(r"""(?:^[\s"]*|\s)(?:#|%|!|//)""")
-_RULE = re.compile(r"[-=+:|_*\s]*")
+# A spreadsheet's error value starts like a comment.
+_COMMENT = re.compile(r"""(?:^[\s"]*|\s)(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|%|!|//)""")
+_RULE = re.compile(r"[-=+:|_*,;\s]*")
 _BRACKETS = str.maketrans(dict.fromkeys("[]{}", " ") | dict.fromkeys("|&", "\t") | {"\\": " "})
 _NUMERIC = re.compile(r"[+-]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]+)?")

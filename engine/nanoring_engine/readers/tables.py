@@ -95,7 +95,9 @@ def _without_titles(table: Table) -> Iterator[Table]:
     yield table
     for at, row in enumerate(table.rows[:-1][:_MOST_TITLES]):
         is_size = row.values == [len(table.rows) - at - 1] and row.whole
-        is_title = len(row.values) == 1 and row.label and (row.whole or " " in row.label)
+        words = row.label.split()
+        is_phrase = len(words) > (not row.whole) and not any(map(is_numeric, words))
+        is_title = len(row.values) == 1 and is_phrase
         if not (is_size or is_title):
             return
         yield replace(table, rows=table.rows[at + 1 :])
@@ -122,6 +124,13 @@ def _from_text(source: Source) -> Table:
     places = [at for at, line in enumerate(lines) if not _is_prose(line)]
     if not places:
         raise source.fault(None, None, "holds no row of numbers", "Give a table of numbers.")
+    # `Table 1` looks like a row, but is none if a title or a header follows it.
+    for at, following in itertools.pairwise(places[:_MOST_TITLES]):
+        *label, last = lines[at].filled
+        if not label or any(map(is_numeric, " ".join(label).split())) or not last.isdecimal():
+            break
+        if following > at + 1:
+            places = places[places.index(following) :]
     body = lines[places[0] : places[-1] + 1]
     read = number_reader(source, body)
     header = lines[places[0] - 1].filled if places[0] else []
@@ -136,7 +145,7 @@ def _is_prose(line: Line) -> bool:
     if not any(map(is_numeric, line.filled)):
         return bool(text)
     is_row_shaped = numbers == sorted(numbers) or all(map(is_numeric, line.filled[1:]))
-    is_wordy = len(text) > len(words) / 2 or (not numbers[0] and len(text) > 1)
+    is_wordy = len(text) > 1 and (sum(numbers) == 1 or not numbers[0])
     return is_wordy and not is_row_shaped
 
 
@@ -146,8 +155,8 @@ def _row(source: Source, line: Line, read: Callable[[str, int], float]) -> Row:
     label = " ".join(filter(None, cells[:start]))
     if start == len(cells):
         raise source.fault(line.number, label, "text among the numbers", "Start the line with #.")
-    if label and _NOT_A_LABEL.fullmatch(label):
-        raise source.fault(line.number, label, "not a number", "Correct it.")
+    for cell in filter(_NOT_A_LABEL.fullmatch, filter(None, cells[:start])):
+        raise source.fault(line.number, cell, "not a number", "Correct it.")
     rest = cells[start:]
     while not rest[-1]:
         rest.pop()

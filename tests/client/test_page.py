@@ -1,0 +1,128 @@
+"""The web page, in headless Chromium."""
+
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+import xarray as xr
+from playwright.sync_api import expect, sync_playwright
+from support.fixtures import on_sqlite
+from support.jobs import SMALL, endless
+from support.structures import two_rings
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+NAME = "<img src=x onerror=\"document.title=1\">'$(true)' =1+1 true"
+QUIET = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
+
+pytestmark = [on_sqlite, pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium")]
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page(service, token):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_context(permissions=["clipboard-read", "clipboard-write"]).new_page()
+        faults, addresses = [], []
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: addresses.append(request.url))
+        page.goto(service.url)
+        page.get_by_label("Token").fill("wrong")
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.get_by_text("unknown or revoked")).to_be_visible()
+        page.get_by_label("Token").fill(token)
+        page.get_by_role("button", name="Sign in").click()
+        expect(page.get_by_text("No jobs here")).to_be_visible()
+        yield page
+        browser.close()
+    assert faults == []
+    assert all(
+        url.removeprefix("blob:").startswith(service.url) and token not in url for url in addresses
+    )
+
+
+def sees_a_plot(page):
+    expect(page.locator("img.plot")).to_be_visible()
+    expect(page.locator("img.plot")).not_to_have_js_property("naturalWidth", 0)
+
+
+def test_submit_see_the_plot_and_download(page, client, token, tmp_path):
+    page.get_by_role("link", name="New job").click()
+    width = page.get_by_label("Site disorder σ (cm⁻¹)")
+    width.fill("-5")
+    expect(width).to_have_accessible_description(
+        "should be greater than or equal to 0. Give 0.0 or more."
+    )
+    expect(page.get_by_role("button", name="Submit")).to_be_disabled()
+    page.get_by_label("Name").fill(NAME)
+    page.get_by_label("Realizations").fill("6")
+    page.get_by_label("Seed").fill(str(2**62 + 1))
+    width.fill("150")
+    expect(page.get_by_role("status")).to_contain_text("on one core")
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator(".state")).to_have_text("succeeded")
+    sees_a_plot(page)
+    expect(page.get_by_role("heading", level=1)).to_have_text(NAME)
+    (job,) = client.jobs()
+    assert (job.spec["disorder"]["site_sigma_cm1"], job.spec["ensemble"]["seed"]) == (
+        150,
+        2**62 + 1,
+    )
+
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download Zarr").click()
+    zipfile.ZipFile(download.value.path()).extractall(tmp_path)
+    xr.testing.assert_identical(xr.open_zarr(tmp_path / f"{job.id}.zarr"), job.dataset())
+    page.get_by_label("Show").select_option("coherence_size")
+    with page.expect_download() as download:
+        page.get_by_role("button", name="CSV").click()
+    assert download.value.path().read_text().startswith("time,coherence_size\n0.0,0.0625")
+
+    for language, interpreter in (("Python", [sys.executable]), ("curl", ["sh"])):
+        page.get_by_text(f"The same in {language}").click()
+        page.get_by_role("button", name=f"Copy {language}").click()
+        code = page.evaluate("navigator.clipboard.readText()")
+        job.delete()
+        env = os.environ | {"NANORING_TOKEN": token, "no_proxy": "*"}
+        subprocess.run(interpreter, input=code, text=True, env=env, check=True, capture_output=True)
+        (job,) = client.jobs()
+        assert (job.status["name"], job.spec["ensemble"]["seed"]) == (NAME, 2**62 + 1)
+
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.get_by_role("link", name=NAME)).to_be_visible()
+    assert page.locator("main img").count() == 0
+    assert page.title() == "nanoring"
+
+
+def test_watch_and_cancel_a_running_job_and_bring_a_molecule(page, client):
+    client.submit(SMALL).wait()
+    job = client.submit(endless(), name="long")
+    page.get_by_role("link", name="Workers").click()
+    page.get_by_role("link", name=job.id).first.click()
+    sees_a_plot(page)
+    expect(page.get_by_role("button", name="Download Zarr")).to_be_hidden()
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator(".state")).to_have_text("cancelled")
+
+    page.get_by_role("link", name="New job").click()
+    expect(page.get_by_label("Realizations")).to_have_value("1000")
+    page.get_by_label("Preset").select_option("absorption")
+    expect(page.get_by_label("Solvent rate (cm⁻¹)")).to_have_value("35")
+    page.get_by_text("Use your own molecule").click()
+    upload = {"name": "rings.pdb", "mimeType": "text/plain", "buffer": two_rings().encode()}
+    page.get_by_label("File", exact=True).set_input_files(upload)
+    page.get_by_label("Pigments of a structure").fill("B850")
+    page.get_by_role("button", name="Read the file").click()
+    expect(page.get_by_text("Read 18 sites.")).to_be_visible()
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("Token")).to_be_visible()

@@ -1,0 +1,90 @@
+// Runs the CUDA kernel on the host, with one real thread for each thread of a block.
+//
+// It reads one launch from standard input, and writes the buffers back to standard output. Each
+// buffer gets an allocation of its exact size, so that AddressSanitizer sees any stray access.
+#include <math.h>
+#include <pthread.h>
+#include <sanitizer/asan_interface.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <atomic>
+#include <thread>
+#include <vector>
+
+#define __global__
+#define __shared__
+#define __forceinline__ inline
+#define __launch_bounds__(...)
+
+struct Index { unsigned x; };
+static thread_local Index threadIdx, blockIdx;
+static Index blockDim;
+static pthread_barrier_t barrier;
+
+static void __syncthreads() { pthread_barrier_wait(&barrier); }
+static double sinpi(double x) { return sin(M_PI * remainder(x, 2)); }
+static float sinpif(float x) { return float(sinpi(x)); }
+
+// A shuffle orders no other memory on a GPU, so ThreadSanitizer is shown only relaxed atomics.
+static struct { std::atomic<unsigned> count; std::atomic<double> values[16]; } lanes[1024];
+
+template <class T>
+static T __shfl_down_sync(unsigned, T value, int span) {
+    auto& own = lanes[threadIdx.x];
+    const unsigned turn = own.count.load(std::memory_order_relaxed);
+    own.values[turn % 16].store(value, std::memory_order_relaxed);
+    std::atomic_thread_fence(std::memory_order_release);
+    own.count.store(turn + 1, std::memory_order_relaxed);
+    if (threadIdx.x % 32 + span >= 32) return value;
+    auto& other = lanes[threadIdx.x + span];
+    while (other.count.load(std::memory_order_relaxed) <= turn) sched_yield();
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return T(other.values[turn % 16].load(std::memory_order_relaxed));
+}
+
+#include KERNEL_SOURCE
+
+alignas(64) NANORING_REAL nanoring_shared[(256 << 10) / sizeof(NANORING_REAL)];
+
+static void take(void* into, size_t size) {
+    if (fread(into, 1, size, stdin) != size) abort();
+}
+
+int main() {
+    struct { size_t blocks, threads, shared_bytes, argument_bytes, buffers; } head;
+    nanoring::Launch<NANORING_REAL> launch;
+    take(&head, sizeof head);
+    if (head.argument_bytes != sizeof launch || head.threads > NANORING_MAX_THREADS) abort();
+    take(&launch, sizeof launch);
+    std::vector<std::pair<void*, size_t>> buffers;
+    for (size_t i = 0; i < head.buffers; ++i) {
+        struct { size_t offset, size; } about;
+        take(&about, sizeof about);
+        void* const memory = malloc(about.size);
+        take(memory, about.size);
+        memcpy(reinterpret_cast<char*>(&launch) + about.offset, &memory, sizeof memory);
+        buffers.emplace_back(memory, about.size);
+    }
+    char* const shared = reinterpret_cast<char*>(nanoring_shared);
+    ASAN_POISON_MEMORY_REGION(shared + head.shared_bytes, sizeof nanoring_shared - head.shared_bytes);
+    blockDim.x = unsigned(head.threads);
+    pthread_barrier_init(&barrier, nullptr, blockDim.x);
+    for (unsigned block = 0; block < head.blocks; ++block) {
+        memset(shared, 0xff, head.shared_bytes);  // NaN: a block finds shared memory undefined
+        std::vector<std::thread> threads;
+        for (unsigned thread = 0; thread < blockDim.x; ++thread)
+            threads.emplace_back([=] {
+                threadIdx.x = thread;
+                blockIdx.x = block;
+                KERNEL_ENTRY(launch);
+            });
+        for (auto& each : threads) each.join();
+    }
+    for (auto [memory, size] : buffers) {
+        fwrite(memory, 1, size, stdout);
+        free(memory);
+    }
+}

@@ -1,0 +1,68 @@
+"""What the real CuPy can show without a GPU: that the kernel compiles, and that its calls exist."""
+
+import ast
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+
+from nanoring import DeviceError
+from nanoring_engine.devices.cuda_build import MAX_THREADS, PRECISIONS, Block, compile_for
+
+real_cupy = pytest.importorskip(
+    "cupy", reason="compiling for a GPU needs the extra cuda12 or cuda13"
+)
+
+REGISTERS = 65_536  # of a multiprocessor
+SHARED = {"sm_75": 64 << 10, "sm_80": 163 << 10, "sm_90": 227 << 10}  # the most for one block
+
+
+@pytest.mark.parametrize("precision", PRECISIONS)
+@pytest.mark.parametrize("architecture", SHARED)
+def test_the_kernel_compiles_and_fits_its_launch(architecture, precision):
+    compiled, real = compile_for(architecture, PRECISIONS[precision]), PRECISIONS[precision]
+    assert compiled.cubin_bytes > 10_000
+    assert 0 < 2 * MAX_THREADS * compiled.registers <= REGISTERS
+    assert compiled.spill_bytes <= (128 if precision == "double" else 0)
+    assert compiled.stack_bytes <= 128
+    assert compiled.static_shared_bytes == 0, "the launch asks for all shared memory as dynamic"
+    for sites, modes in [(1, 1), (16, 14), (33, 66), (64, 64), (7, 20_000)]:
+        block = Block.fit(sites, modes, real, SHARED[architecture])
+        assert block.threads <= MAX_THREADS
+        assert block.shared_bytes <= SHARED[architecture]
+    assert Block.fit(16, 14, real, SHARED[architecture]).global_scratch == 0
+
+
+@pytest.mark.parametrize("architecture", ["sm_11", "80 --other"])
+def test_an_unknown_architecture(architecture):
+    with pytest.raises(DeviceError, match=architecture):
+        compile_for(architecture, PRECISIONS["single"])
+
+
+def stand_in_table(name):
+    tree = ast.parse((Path(__file__).parent / "stand_in/cupy/_arrays.py").read_text())
+    (value,) = (n.value for n in tree.body if isinstance(n, ast.Assign) and n.targets[0].id == name)
+    return eval(ast.unparse(value))
+
+
+def keywords(function):
+    try:
+        return set(inspect.signature(function).parameters)
+    except (TypeError, ValueError):  # compiled: its signature is the start of its docstring
+        return set(re.findall(r"\w+", function.__doc__.strip().partition("\n")[0]))
+
+
+def test_the_stand_in_offers_nothing_that_cupy_lacks():
+    for table, owner in (("FUNCTION_KEYWORDS", real_cupy), ("METHOD_KEYWORDS", real_cupy.ndarray)):
+        for name, used in stand_in_table(table).items():
+            function = getattr(owner, name)
+            assert not used or set(used) <= keywords(function), name
+    assert {"code", "options"} <= set(re.findall(r"\w+", real_cupy.RawModule.__doc__))
+    assert hasattr(real_cupy.RawKernel, "max_dynamic_shared_size_bytes")
+    assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
+    assert issubclass(real_cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+    for name in ("getDeviceCount", "getDeviceProperties", "memGetInfo"):
+        assert callable(getattr(real_cupy.cuda.runtime, name))
+    for name in ("free_bytes", "free_all_blocks"):
+        assert callable(getattr(real_cupy.cuda.MemoryPool, name))

@@ -1,0 +1,49 @@
+"""What a GPU must get right, be it the stand-in or a real one."""
+
+import xarray as xr
+
+from support.engine import custom, local, run, times
+
+FEW = {
+    "disorder": {"site_sigma_cm1": 100, "coupling_sigma_cm1": 30},
+    "ensemble": {"realizations": 2},
+}
+TRIMER = {**FEW, "system": {"type": "ring", "sites": 3}, "phonons": {"temperature_k": 600}}
+STATES = ["density_matrix", "amplitude", "displacement", "phonon_displacement", "phonon_energy"]
+SPECTRUM = {**TRIMER, "time": times(4, 2), "spectrum": {"waiting_fs": [0, 3]}}
+
+KINDS = {
+    "dynamics": {**TRIMER, "time": times(16, 2), "output": {"steady_from_fs": 4}},
+    "states": {**TRIMER, "time": times(4, 2), "sink": {}, "output": {"variables": STATES}},
+    "local": {
+        "system": custom([[0, 90], [90, 50]]),
+        "phonons": local((300, 0.4), (900, 0.1)),
+        "time": times(10, 5),
+    },
+    "exact": {
+        **FEW,
+        "phonons": {"huang_rhys": 0},
+        "sink": {},
+        "output": {"samples": STATES},
+        "time": times(10, 5),
+    },
+    "fock": {
+        **TRIMER,
+        "time": times(4, 2),
+        "sink": {},
+        "solver": {"method": "fock", "max_phonons": 2},
+    },
+    "statistics": {**FEW, "kind": "exciton_statistics"},
+    "absorption": {**TRIMER, "kind": "absorption", "time": times(4, 2)},
+    "spectrum_2d": {**SPECTRUM, "kind": "spectrum_2d", "ensemble": {}},
+}
+
+
+def assert_agrees_with_the_cpu(spec, device, allowed=1e-5):
+    found, expected = run(spec, device), run(spec)
+    assert found.attrs["devices"] == device.name
+    for name, right in expected.data_vars.items():
+        if right.dtype.kind in "fc" and "drift" not in name:
+            size = float(abs(expected[name.removesuffix("_sem")]).max())
+            floor = 1000 if right.attrs["units"] == "cm-1" else 0.01 * (right.attrs["units"] == "1")
+            xr.testing.assert_allclose(found[name], right, rtol=0, atol=allowed * max(size, floor))
