@@ -4,7 +4,7 @@
 // The team comes first: it defines NANORING_OUTLINE.
 #include "integrator.hpp"
 
-// One number for each thread, followed by the scratch if it fits.
+// Two numbers for each thread, followed by the scratch if it fits.
 extern __shared__ NANORING_REAL nanoring_shared[];
 
 // Asking for two blocks on a multiprocessor holds a thread to 128 registers.
@@ -16,6 +16,6 @@ extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, 2)
     const Layout layout(int(launch.stride), int(launch.modes), Integrator<Team>::granule);
     const Count block = blockIdx.x;
     NANORING_REAL* const scratch =
-        launch.scratch ? launch.scratch + block * layout.scratch : nanoring_shared + blockDim.x;
+        launch.scratch ? launch.scratch + block * layout.scratch : nanoring_shared + 2 * blockDim.x;
     Integrator<Team>(team, launch, block, launch.stages + block * layout.stages, scratch).advance();
 }

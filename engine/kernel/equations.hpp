@@ -3,14 +3,14 @@
 // A team is whatever works on one trajectory: a CPU thread with SIMD, or a GPU thread block. It has
 //   Pack                               `lanes` numbers side by side
 //   each(n, f), each(rows, packs, f)   loops whose turns are shared out among its members
-//   each_mirrored(matrix, f)           a loop that gives each element with its transpose
+//   hermitian(re, im, source, f)       fills a matrix from each element with its mirror image
 //   sum(pack), sum_rows(...)           sums over all members, and down the columns of a grid
 //   product(...)                       a real matrix product
 //   barrier()                          what any member wrote before it, all can read after it
 //
-// A Hermitian matrix is kept as one real matrix, Re + Im: its symmetric part is Re and its
-// antisymmetric part is Im. That halves the first product and the sines. The second product takes
-// three real multiplications for each complex one.
+// The Hermitian λ*·λ is found as one real matrix, Re + Im: its symmetric part is Re and its
+// antisymmetric part is Im. That halves the first product. The second product takes three real
+// multiplications for each complex one.
 #pragma once
 
 #include "launch.hpp"
@@ -21,6 +21,7 @@ template <class Team>
 struct Equations {
     using Real = typename Team::Real;
     using Pack = typename Team::Pack;
+    using Complex = typename Team::Complex;
 
     Team team;
     int sites, modes, packs;  // packs in a row
@@ -28,7 +29,8 @@ struct Equations {
     const Real *frequency, *local_coupling;
     const Pack *coupling, *hamiltonian, *damping;
     Pack *mixed, *overlap, *hopping, *flux;
-    Pack *norms, *total_re, *total_im, *inverse_re, *inverse_im, *phase;
+    Pack *norms, *inverse_re, *inverse_im, *phase;
+    Complex* total;
 
     Equations(Team members, const Launch<Real>& launch, Count trajectory, Real* scratch,
               const Layout& layout)
@@ -47,11 +49,10 @@ struct Equations {
           hopping(packed(scratch + layout.hopping)),
           flux(packed(scratch + layout.flux)),
           norms(packed(scratch + layout.site_rows)),
-          total_re(norms + packs),
-          total_im(norms + 2 * packs),
-          inverse_re(norms + 3 * packs),
-          inverse_im(norms + 4 * packs),
-          phase(norms + 5 * packs) {}
+          inverse_re(norms + packs),
+          inverse_im(norms + 2 * packs),
+          phase(norms + 3 * packs),
+          total(reinterpret_cast<Complex*>(norms + 4 * packs)) {}
 
     static Pack* packed(Real* numbers) { return reinterpret_cast<Pack*>(numbers); }
     static const Pack* packed(const Real* numbers) { return reinterpret_cast<const Pack*>(numbers); }
@@ -61,7 +62,7 @@ struct Equations {
     int stride() const { return packs * Team::lanes; }
     int block() const { return modes * packs; }  // packs from Re λ to Im λ, and from there to α
 
-    // overlap[m][n] = Re S_nm + Im S_nm
+    // overlap[0..1][m][n] = Re and Im of S_nm
     NANORING_OUTLINE void find_overlap(const Pack* y) const {
         const int P = packs, B = block();
         Pack* const mix = mixed;
@@ -77,10 +78,9 @@ struct Equations {
         team.product(gram, y, numbers(mix), P, stride(), 2 * modes, 1, stride());
         team.barrier();
         const Pack* const norm = norms;
-        Pack* const out = overlap;
-        team.each_mirrored(gram, P, [=](int m, int p, Pack here, Pack mirror) {
+        team.hermitian(overlap, overlap + stride() * P, gram, P, [=](int m, int p, Pack here, Pack mirror) {
             const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
-            out[m * P + p] = Team::exp_cas_of_halves(twice_re, here - mirror);
+            return Team::exp_of_half(twice_re, here - mirror);
         });
         team.barrier();
     }
@@ -91,15 +91,11 @@ struct Equations {
         team.barrier();
         const int P = packs, B = block(), square = stride() * P;
         const Pack *re = hopping, *im = hopping + square, *both = hopping + 2 * square;
-        team.sum_rows(sites, P, total_re, [=](int m, int p) { return re[m * P + p]; });
-        team.sum_rows(sites, P, total_im, [=](int m, int p) { return im[m * P + p]; });
         team.product(flux, both, numbers(y), P, modes, sites, stride(), 1);
         team.product(flux + B, re, numbers(mixed + B), P, modes, sites, stride(), 1);
         team.product(flux + 2 * B, im, numbers(mixed), P, modes, sites, stride(), 1);
         team.barrier();
     }
-
-    struct Complex { Pack re, im; };
 
     // Ω_nq = Σ_m M_nm λ_mq − T_n λ_nq, at pack i of a block that is B packs long.
     static Complex omega(const Pack* flux, int B, int i, Complex total, Complex lambda) {
@@ -131,8 +127,8 @@ struct Equations {
         if (local_coupling) find_slopes<true>(y, slope); else find_slopes<false>(y, slope);
         team.barrier();
         team.each(P, [&](int p) {
-            slope[2 * B + p] = e.total_im[p] - alpha[P + p] * e.phase[p];
-            slope[2 * B + P + p] = alpha[p] * e.phase[p] - e.total_re[p];
+            slope[2 * B + p] = e.total[p].im - alpha[P + p] * e.phase[p];
+            slope[2 * B + P + p] = alpha[p] * e.phase[p] - e.total[p].re;
         });
         team.barrier();
     }
@@ -146,7 +142,7 @@ private:
         team.sum_rows(modes, P, phase, [&](int q, int p) {
             const int i = q * P + p;
             const Complex lambda{y[i], y[B + i]}, f = e.template force<local>(q, p);
-            const Complex o = omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, lambda);
+            const Complex o = omega(e.flux, B, i, e.total[p], lambda);
             const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
                             o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
             const Real w = e.frequency[q];
@@ -156,18 +152,18 @@ private:
         });
     }
 
-    // hopping[0..2][m][n] = Re, Im and Re + Im of M_nm = K_nm S_nm α_m
+    // hopping[0..2][m][n] = Re, Im and Re + Im of M_nm = K_nm S_nm α_m, and total = T_n
     template <bool damped>
     void find_hopping(const Pack* y) const {
         const int N = sites, P = packs, S = stride(), square = S * P;
         const Real* const alpha = numbers(y + 2 * block());
         const Pack *const k_re = hamiltonian, *const k_im = damping;
         Pack* const out = hopping;
-        team.each_mirrored(overlap, P, [=](int m, int p, Pack here, Pack mirror) {
-            if (m >= N) return;
+        const Pack* const s = overlap;
+        team.sum_rows(N, P, total, [=](int m, int p) {
             const int i = m * P + p;
-            const Real a = Real(0.5) * alpha[m], b = Real(0.5) * alpha[S + m];
-            const Pack s_re = here + mirror, s_im = here - mirror;
+            const Real a = alpha[m], b = alpha[S + m];
+            const Pack s_re = s[i], s_im = s[square + i];
             const Pack x_re = s_re * a - s_im * b, x_im = s_re * b + s_im * a;
             Pack re = k_re[i] * x_re, im = k_re[i] * x_im;
             if (damped) {
@@ -177,6 +173,7 @@ private:
             out[i] = re;
             out[square + i] = im;
             out[2 * square + i] = re + im;
+            return Complex{re, im};
         });
     }
 };

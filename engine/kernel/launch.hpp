@@ -81,7 +81,7 @@ struct Layout {
         : state(((2 * modes + 2) * stride + granule - 1) / granule * granule),
           mixed(state),
           overlap(mixed + 2 * modes * stride),
-          hopping(overlap + stride * stride),
+          hopping(overlap + 2 * stride * stride),
           flux(hopping + 3 * stride * stride),
           site_rows(flux + 3 * modes * stride),
           weights(site_rows + 6 * stride),

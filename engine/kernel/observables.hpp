@@ -27,18 +27,17 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
         population[p] = alpha[p] * alpha[p] + alpha[P + p] * alpha[P + p];
         trace += population[p];
         trace_squares += population[p] * population[p];
-        variance -= e.total_re[p] * e.total_re[p] + e.total_im[p] * e.total_im[p];
+        variance -= e.total[p].re * e.total[p].re + e.total[p].im * e.total[p].im;
     });
 
     // density[m][n] = Re ρ_nm + Im ρ_nm. Summed against Re W − Im W, it gives Σ W_nm ρ_nm for any
     // Hermitian W. The first term of the deviation is such a sum, with W = K†K.
     Pack moduli{}, squares{}, radiance{}, exciton{};
-    team.each_mirrored(e.overlap, P, [&](int m, int p, Pack here, Pack mirror) {
-        if (m >= N) return;
+    team.each(N, P, [&](int m, int p) {
         const int i = m * P + p;
-        const Real a = Real(0.5) * E::numbers(alpha)[m], b = Real(0.5) * E::numbers(alpha)[S + m];
+        const Real a = E::numbers(alpha)[m], b = E::numbers(alpha)[S + m];
         const Pack c_re = alpha[p] * a + alpha[P + p] * b, c_im = alpha[p] * b - alpha[P + p] * a;
-        const Pack s_re = here + mirror, s_im = here - mirror;
+        const Pack s_re = e.overlap[i], s_im = e.overlap[S * P + i];
         const Pack re = c_re * s_re - c_im * s_im, im = c_re * s_im + c_im * s_re;
         const Pack square = re * re + im * im;
         density[i] = re + im;
@@ -54,7 +53,7 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     team.each(Q, P, [&](int q, int p) {
         const int i = q * P + p;
         const Pack re = y[i], im = y[B + i];
-        const auto o = E::omega(e.flux, B, i, {e.total_re[p], e.total_im[p]}, {re, im});
+        const auto o = E::omega(e.flux, B, i, e.total[p], {re, im});
         variance -= o.re * o.re + o.im * o.im;
         phonon += e.frequency[q] * population[p] * (re * re + im * im);
         const auto f = e.local_coupling ? e.template force<true>(q, p) : e.template force<false>(q, p);

@@ -27,7 +27,7 @@ struct PairSums {
             const double* const x = left + points[2 * n] * pairs * depth;
             const Pack* y = reinterpret_cast<const Pack*>(right) + points[2 * n + 1] * tiles * depth * 2 * packs;
             const Pack* c = reinterpret_cast<const Pack*>(weights);
-            Pack plus{}, minus{};  // Re ± Im
+            Pack re{}, im{};
             for (long long t = 0; t < tiles; ++t, y += depth * 2 * packs) {
                 for (long long first = 0; first < pairs; first += rows) {
                     const int height = int(pairs - first < rows ? pairs - first : int(rows));
@@ -35,15 +35,15 @@ struct PairSums {
                                  int(depth), 1);
                     for (int row = 0; row < height; ++row) {
                         for (int p = 0; p < packs; ++p, ++c) {
-                            const Pack re = exponent[row][0][p], im = exponent[row][1][p];
-                            plus += *c * Team::exp_cas_of_halves(re, im);
-                            minus += *c * Team::exp_cas_of_halves(re, -im);
+                            const auto z = Team::exp_of_half(exponent[row][0][p], exponent[row][1][p]);
+                            re += *c * z.re;
+                            im += *c * z.im;
                         }
                     }
                 }
             }
-            out[2 * n] = team.sum(plus + minus) / 2;
-            out[2 * n + 1] = team.sum(plus - minus) / 2;
+            out[2 * n] = team.sum(re);
+            out[2 * n + 1] = team.sum(im);
         }
     }
 };

@@ -22,7 +22,7 @@ constexpr int pack_bytes = 16, vector_registers = 16;
 #endif
 
 // Chebyshev fits on |r| ≤ 1/2, highest power first, good to the last bit or two:
-// `exp2` for 2^r, and `sine` for √2 sin(πr)/r as a polynomial in r².
+// `exp2` for 2^r, and as polynomials in r², `sine` for sin(πr)/r and `cosine` for cos(πr).
 template <class Real> struct Format;
 
 template <>
@@ -36,8 +36,12 @@ struct Format<double> {
         1.5252657260200837e-05, 0.0001540353044173605, 0.0013333558230164974,
         0.009618129107606888, 0.05550410866444772, 0.24022650695910097, 0.69314718055995, 1.0};
     static constexpr double sine[] = {
-        -2.988746242341231e-05, 0.0006590051576402603, -0.010423269190210157, 0.11617181591508294,
-        -0.8474880241137543, 3.606476571448815, -7.308249499995179, 4.442882938158366};
+        -2.113362735205297e-05, 0.0004659870158043378, -0.0073703643265304155, 0.08214587881631043,
+        -0.599264528825224, 2.5501640398618677, -5.1677127800497855, 3.1415926535897927};
+    static constexpr double cosine[] = {
+        4.149564353942586e-06, -0.00010456655338748738, 0.0019295562724817132,
+        -0.025806888737002202, 0.23533063012953284, -1.335262768843447, 4.058712126416497,
+        -4.934802200544676, 1.0};
 };
 
 template <>
@@ -48,8 +52,10 @@ struct Format<float> {
     static constexpr float rounder = 0x1.8p23f, lowest_power = -120;
     static constexpr float exp2[] = {1.54614447e-4f, 1.34004282e-3f, 9.61805668e-3f, 5.55032723e-2f,
                                      0.240226509f,   0.693147207f,   1.0f};
-    static constexpr float sine[] = {0.109822044f, -0.846110414f, 3.60635403f, -7.30824568f,
-                                     4.44288292f};
+    static constexpr float sine[] = {
+        0.0776559123f, -0.598290411f, 2.55007739f, -5.16771008f, 3.14159264f};
+    static constexpr float cosine[] = {
+        0.219682424f, -1.33187297f, 4.05841079f, -4.93479280f, 1.0f};
 };
 
 template <class R>
@@ -60,18 +66,24 @@ struct Simd {
     using Bits = typename F::Bits;
     static constexpr int lanes = pack_bytes / sizeof(Real);
 
-    // e^(x/2) (cos y/2 + sin y/2), for x ≤ 0. The bracket is √2 sin(y/2 + π/4).
-    static NANORING_INLINE Pack exp_cas_of_halves(Pack x, Pack y) {
+    struct Complex {
+        Pack re, im;
+        NANORING_INLINE void operator+=(Complex z) { re += z.re, im += z.im; }
+    };
+
+    // e^((x + iy)/2), for x ≤ 0.
+    static NANORING_INLINE Complex exp_of_half(Pack x, Pack y) {
         Pack power = x * Real(0.72134752044448170368);
         power = power > F::lowest_power ? power : Pack{} + F::lowest_power;
-        const Pack turns = y * Real(0.15915494309189533577) + Real(0.25);
+        const Pack turns = y * Real(0.15915494309189533577);
         // Adding `rounder` rounds to an integer, and leaves that integer in the lowest bits.
         const Pack whole_power = power + F::rounder, whole_turns = turns + F::rounder;
         const Pack r = turns - (whole_turns - F::rounder);
         const Pack size = polynomial(F::exp2, power - (whole_power - F::rounder));
         const Bits scaled = ((Bits)size + ((Bits)whole_power << F::mantissa)) ^
                             ((Bits)whole_turns << (F::bits - 1));
-        return (Pack)scaled * (r * polynomial(F::sine, r * r));
+        return {(Pack)scaled * polynomial(F::cosine, r * r),
+                (Pack)scaled * r * polynomial(F::sine, r * r)};
     }
 
     static NANORING_INLINE double root(double x) { return __builtin_sqrt(x); }

@@ -29,32 +29,43 @@ struct CpuTeam : Simd<R> {
             for (int p = 0; p < packs; ++p) f(row, p);
     }
 
-    template <class F>
-    NANORING_INLINE void sum_rows(int rows, int packs, Pack* out, F f) const {
+    template <class T, class F>
+    NANORING_INLINE void sum_rows(int rows, int packs, T* out, F f) const {
         if (packs <= 4) {  // narrow: keep each sum in a register
             for (int p = 0; p < packs; ++p) {
-                Pack sum{};
+                T sum{};
                 for (int row = 0; row < rows; ++row) sum += f(row, p);
                 out[p] = sum;
             }
         } else {  // wide: walk through memory in order
-            for (int p = 0; p < packs; ++p) out[p] = Pack{};
+            for (int p = 0; p < packs; ++p) out[p] = T{};
             each(rows, packs, [&](int row, int p) { out[p] += f(row, p); });
         }
     }
 
+    // Only the tiles on and above the diagonal are computed. The others are their transposes.
     template <class F>
-    NANORING_INLINE void each_mirrored(const Pack* matrix, int packs, F f) const {
+    NANORING_INLINE void hermitian(Pack* re, Pack* im, const Pack* source, int packs, F f) const {
         for (int down = 0; down < packs; ++down) {
-            for (int p = 0; p < packs; ++p) {
-                Pack mirror[lanes];
+            for (int p = down; p < packs; ++p) {
+                Pack mirror[lanes], x[lanes], y[lanes];
 #pragma GCC unroll 16
-                for (int i = 0; i < lanes; ++i) mirror[i] = matrix[(p * lanes + i) * packs + down];
+                for (int i = 0; i < lanes; ++i) mirror[i] = source[(p * lanes + i) * packs + down];
                 Simd<R>::transpose(mirror);
 #pragma GCC unroll 16
                 for (int i = 0; i < lanes; ++i) {
-                    const int row = down * lanes + i;
-                    f(row, p, matrix[row * packs + p], mirror[i]);
+                    const int row = down * lanes + i, at = row * packs + p;
+                    const auto z = f(row, p, source[at], mirror[i]);
+                    re[at] = x[i] = z.re;
+                    im[at] = y[i] = z.im;
+                }
+                if (p == down) continue;
+                Simd<R>::transpose(x);
+                Simd<R>::transpose(y);
+#pragma GCC unroll 16
+                for (int i = 0; i < lanes; ++i) {
+                    re[(p * lanes + i) * packs + down] = x[i];
+                    im[(p * lanes + i) * packs + down] = -y[i];
                 }
             }
         }

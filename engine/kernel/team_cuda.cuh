@@ -14,7 +14,7 @@ struct CudaTeam {
     static constexpr int lanes = 1, unroll = 1, warp = 32;
 
     int member, members;  // threadIdx.x and blockDim.x, a multiple of the warp
-    Real* exchange;       // [members] of shared memory
+    Real* exchange;       // [2 × members] of shared memory
 
     bool leads() const { return member == 0; }
     void barrier() const { __syncthreads(); }
@@ -23,12 +23,22 @@ struct CudaTeam {
     static float root(float x) { return sqrtf(x); }
     static Real sum_lanes(Real x) { return x; }
 
-    // e^(x/2) (cos y/2 + sin y/2). Unlike sin, sinpi has no slow path that needs local memory.
-    static double exp_cas_of_halves(double x, double y) {
-        return 1.4142135623730951 * exp(0.5 * x) * sinpi(y * 0.15915494309189535 + 0.25);
-    }
-    static float exp_cas_of_halves(float x, float y) {
-        return 1.41421356f * expf(0.5f * x) * sinpif(y * 0.159154943f + 0.25f);
+    struct Complex {
+        Real re, im;
+        void operator+=(Complex z) { re += z.re, im += z.im; }
+    };
+
+    // e^((x + iy)/2). Unlike sincos, sincospi has no slow path that needs local memory.
+    static Complex exp_of_half(Real x, Real y) {
+        Real sine, cosine, size;
+        if constexpr (sizeof(Real) == 8) {
+            sincospi(y * 0.15915494309189535, &sine, &cosine);
+            size = exp(0.5 * x);
+        } else {
+            sincospif(y * 0.159154943f, &sine, &cosine);
+            size = expf(0.5f * x);
+        }
+        return {size * cosine, size * sine};
     }
 
     // Every member gets the same bits, so all take the same branch on them.
@@ -53,10 +63,11 @@ struct CudaTeam {
         each(rows * columns, [&](int i) { f(i / columns, i % columns); });
     }
 
-    template <class F>
-    void sum_rows(int rows, int columns, Real* out, F f) const {
+    template <class T, class F>
+    void sum_rows(int rows, int columns, T* out, F f) const {
+        T* const parts = reinterpret_cast<T*>(exchange);
         const auto partial = [&](int first, int step, int column) {
-            Real sum = 0;
+            T sum{};
 #pragma unroll 1
             for (int row = first; row < rows; row += step) sum += f(row, column);
             return sum;
@@ -65,19 +76,23 @@ struct CudaTeam {
         if (groups < 2) return each(columns, [&](int column) { out[column] = partial(0, 1, column); });
         // With few sites, several threads share each column.
         if (member < groups * columns)
-            exchange[member] = partial(member / columns, groups, member % columns);
+            parts[member] = partial(member / columns, groups, member % columns);
         barrier();
         if (member < columns) {
-            Real sum = 0;
-            for (int group = 0; group < groups; ++group) sum += exchange[group * columns + member];
+            T sum{};
+            for (int group = 0; group < groups; ++group) sum += parts[group * columns + member];
             out[member] = sum;
         }
         barrier();
     }
 
     template <class F>
-    void each_mirrored(const Real* matrix, int size, F f) const {
-        each(size, size, [&](int m, int n) { f(m, n, matrix[m * size + n], matrix[n * size + m]); });
+    void hermitian(Real* re, Real* im, const Real* source, int size, F f) const {
+        each(size, size, [&](int m, int n) {
+            const Complex z = f(m, n, source[m * size + n], source[n * size + m]);
+            re[m * size + n] = z.re;
+            im[m * size + n] = z.im;
+        });
     }
 
     // out[j][n] = Σ_k a[k][n] b[j·across + k·down]. A warp reads a in order and b by broadcast, and

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import exists, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from nanoring_engine.plan import Plan
@@ -67,15 +67,16 @@ class Jobs:
             query = query.where(Job.state == wanted.state)
         if wanted.kind:
             query = query.where(Job.kind == wanted.kind)
+        order = JobTag.job_id if wanted.tag else Job.id  # so that the tag's index leads
         if wanted.tag:
-            query = query.where(exists().where(JobTag.job_id == Job.id, JobTag.tag == wanted.tag))
+            query = query.join(JobTag).where(JobTag.tag == wanted.tag)
         if wanted.name:
             query = query.where(Job.name.icontains(wanted.name, autoescape=True))
         if before:
-            query = query.where(Job.id < before)
+            query = query.where(order < before)
         with self._database.read() as session:
             return self._statuses(
-                session, session.scalars(query.order_by(Job.id.desc()).limit(size)).all()
+                session, session.scalars(query.order_by(order.desc()).limit(size)).all()
             )
 
     def parts(self, job: Job) -> list[Job | None]:

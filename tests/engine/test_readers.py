@@ -181,7 +181,9 @@ def test_a_slip_is_an_error_and_never_a_misreading(content, said):
         read(content)
 
 
-@pytest.mark.parametrize("row", ["#DIV/0!,0.1", "#N/A,0.1", "about 46.5,0.1", "46.5,0.1,from the second fit"])
+@pytest.mark.parametrize(
+    "row", ["#DIV/0!,0.1", "#N/A,0.1", "about 46.5,0.1", "46.5,0.1,from the second fit"]
+)
 @pytest.mark.parametrize("text", ["{}\n90,0.2\n99,0.3", "90,0.2\n99,0.3\n{}"])
 def test_a_spoilt_first_or_last_mode_is_not_taken_for_a_title(row, text):
     with pytest.raises(SpecError, match=r"line [13]"):

@@ -2,6 +2,7 @@
 //
 // It reads one launch from standard input, and writes the buffers back to standard output. Each
 // buffer gets an allocation of its exact size, so that AddressSanitizer sees any stray access.
+#include <linux/futex.h>
 #include <math.h>
 #include <pthread.h>
 #include <sanitizer/asan_interface.h>
@@ -9,6 +10,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <atomic>
 #include <thread>
@@ -25,11 +28,15 @@ static Index blockDim;
 static pthread_barrier_t barrier;
 
 static void __syncthreads() { pthread_barrier_wait(&barrier); }
-static double sinpi(double x) { return sin(M_PI * remainder(x, 2)); }
-static float sinpif(float x) { return float(sinpi(x)); }
+static void sincospi(double x, double* s, double* c) { sincos(M_PI * remainder(x, 2), s, c); }
+static void sincospif(float x, float* s, float* c) { sincosf(float(M_PI * remainder(x, 2)), s, c); }
 
 // A shuffle orders no other memory on a GPU, so ThreadSanitizer is shown only relaxed atomics.
-static struct { std::atomic<unsigned> count; std::atomic<double> values[16]; } lanes[1024];
+static struct {
+    std::atomic<unsigned> count;
+    std::atomic<bool> is_awaited;
+    std::atomic<double> values[16];
+} lanes[1024];
 
 template <class T>
 static T __shfl_down_sync(unsigned, T value, int span) {
@@ -38,9 +45,14 @@ static T __shfl_down_sync(unsigned, T value, int span) {
     own.values[turn % 16].store(value, std::memory_order_relaxed);
     std::atomic_thread_fence(std::memory_order_release);
     own.count.store(turn + 1, std::memory_order_relaxed);
+    if (own.is_awaited.exchange(false, std::memory_order_relaxed))
+        syscall(SYS_futex, &own.count, FUTEX_WAKE_PRIVATE, 32, nullptr, nullptr, 0);
     if (threadIdx.x % 32 + span >= 32) return value;
     auto& other = lanes[threadIdx.x + span];
-    while (other.count.load(std::memory_order_relaxed) <= turn) sched_yield();
+    for (unsigned seen; (seen = other.count.load(std::memory_order_relaxed)) <= turn;) {
+        other.is_awaited.exchange(true, std::memory_order_relaxed);
+        syscall(SYS_futex, &other.count, FUTEX_WAIT_PRIVATE, seen, nullptr, nullptr, 0);
+    }
     std::atomic_thread_fence(std::memory_order_acquire);
     return T(other.values[turn % 16].load(std::memory_order_relaxed));
 }
@@ -54,6 +66,10 @@ static void take(void* into, size_t size) {
 }
 
 int main() {
+    cpu_set_t one;  // waking a thread on another core costs more than its work between barriers
+    CPU_ZERO(&one);
+    CPU_SET(sched_getcpu(), &one);
+    sched_setaffinity(0, sizeof one, &one);
     struct { size_t blocks, threads, shared_bytes, argument_bytes, buffers; } head;
     nanoring::Launch<NANORING_REAL> launch;
     take(&head, sizeof head);

@@ -12,7 +12,7 @@ from nanoring_engine import selfcheck
 from nanoring_engine.devices import cuda, open_device
 from nanoring_engine.solvers import fused
 
-WRONG = "1.4142135623730951=>1.4152135623730951"
+WRONG = "exp(0.5 * x)=>exp(0.51 * x)"
 
 
 @pytest.fixture
@@ -26,6 +26,8 @@ def large_system_path(monkeypatch):
 
 
 def ring(sites, **more):
+    """A start without empty sites takes few steps."""
+    more = {"initial_state": {"type": "momentum", "index": 1}, **more}
     return {
         **FEW,
         "system": {"type": "ring", "sites": sites},
@@ -80,7 +82,7 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
     assert_agrees_with_the_cpu(ring(sites), gpu)
     _, used, shared = cupy._runtime.LAUNCHES[0]
     assert used == threads
-    assert (shared == 8 * threads) == (sites == 33), "the scratch is shared only where it fits"
+    assert (shared == 16 * threads) == (sites == 33), "the scratch is shared only where it fits"
 
 
 @pytest.mark.parametrize("sanitizer", ["thread", "address,undefined"])
@@ -106,12 +108,10 @@ def test_the_kernel_is_clean_under_the_sanitizers(cupy, monkeypatch, sanitizer, 
 def test_the_sanitizer_would_see_a_missing_barrier(gpu, monkeypatch):
     monkeypatch.setenv("STAND_IN_SANITIZER", "thread")
     monkeypatch.setenv(
-        "STAND_IN_EDIT", "team.barrier();\n        Pack* const gram=>Pack* const gram"
+        "STAND_IN_EDIT", "team.barrier();\n        const Pack* const norm =>const Pack* const norm "
     )
-    monkeypatch.setenv("STAND_IN_SHARED", "2048")
-    monkeypatch.setattr(cuda.Block, "fit", lambda *_: cuda.Block(32, 256, 20_000, 20_000))
     with pytest.raises(RuntimeError, match="data race"):
-        run(ring(17, time=times(0.1, 0.1)), gpu)
+        run(ring(5, time=times(0.1, 0.1)), gpu)
 
 
 def test_a_launch_takes_many_chunks_and_running_out_of_memory_halves_it(cupy, gpu, monkeypatch):

@@ -44,6 +44,6 @@ def assert_agrees_with_the_cpu(spec, device, allowed=1e-5):
     assert found.attrs["devices"] == device.name
     for name, right in expected.data_vars.items():
         if right.dtype.kind in "fc" and "drift" not in name:
-            size = float(abs(expected[name.removesuffix("_sem")]).max())
+            size = float(abs(expected[name.removesuffix("_sem")]).fillna(0).max())
             floor = 1000 if right.attrs["units"] == "cm-1" else 0.01 * (right.attrs["units"] == "1")
             xr.testing.assert_allclose(found[name], right, rtol=0, atol=allowed * max(size, floor))

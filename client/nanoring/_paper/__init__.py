@@ -20,7 +20,7 @@ def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceWish |
     }
     with progress_bar(True) as bar:
         while waiting := [job for job in jobs.values() if job.state in {"queued", "running"}]:
-            time.sleep(1)
+            time.sleep(3)
             for job in waiting:
                 job.refresh()
             done, total = (sum(job.progress[n] for job in jobs.values()) for n in ("done", "total"))

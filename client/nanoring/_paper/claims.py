@@ -10,7 +10,16 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from nanoring._cli.output import with_error
-from nanoring._paper.runs import COUPLINGS, DISORDERS, OMEGA, SINK_WIDTHS, WIDTHS, Results, pick
+from nanoring._paper.runs import (
+    COUPLINGS,
+    DISORDERS,
+    NAMES,
+    OMEGA,
+    SINK_WIDTHS,
+    WIDTHS,
+    Results,
+    pick,
+)
 from nanoring_engine.arrays import Floats
 
 _PHONON_PERIOD = 21  # output times, an odd number near 1 / (c ω0) = 20 fs
@@ -71,6 +80,11 @@ def _levels(results: Results) -> Iterator[Claim]:
             yield Claim(
                 f"Participation of {name}, σ 50 to 200: the {end}", "10 to 12", 9.5, 12.5, *value
             )
+    for kind in DISORDERS:
+        lowest = _of(pick(results, "levels", kind, 700).sel(gap=0), "repulsion")
+        yield Claim(
+            f"Repulsion of the lowest gap, {NAMES[kind]} 700", "above 0.9", 0.9, math.inf, *lowest
+        )
 
 
 def _steady_states(results: Results) -> Iterator[Claim]:
@@ -82,7 +96,7 @@ def _steady_states(results: Results) -> Iterator[Claim]:
         "Steady coherence size, S 0.5, σ_E 100", "about 7", 6.5, 7.5, *at("site", 100, 0.5, size)
     )
     for kind in DISORDERS[:2]:
-        what = f"Steady coherence size, S 0.5, {kind} disorder 700"
+        what = f"Steady coherence size, S 0.5, {NAMES[kind]} 700"
         yield Claim(what, "4 to 5", 3.5, 5.5, *at(kind, 700, 0.5, size))
     grid = np.array(
         [[[at(k, w, s, size) for s in COUPLINGS] for w in WIDTHS] for k in DISORDERS[:2]]
@@ -95,7 +109,7 @@ def _steady_states(results: Results) -> Iterator[Claim]:
             f"Its largest change at a step up in {name}", "always falls", -math.inf, 0, *largest
         )
     for kind in DISORDERS[:2]:
-        what = f"Steady inverse population ratio, S 1.5, {kind} disorder 100"
+        what = f"Steady inverse population ratio, S 1.5, {NAMES[kind]} 100"
         yield Claim(what, "12", 11.5, 12.5, *at(kind, 100, 1.5, ratio))
 
 
@@ -106,7 +120,7 @@ def _sink(results: Results) -> Iterator[Claim]:
                 _of(pick(results, "sink", kind, width).sel(huang_rhys=s), "final_sink_probability")
                 for s in (0, 0.5)
             )
-            what = f"Sink probability, S 0.5 less S 0, {kind} disorder {width}"
+            what = f"Sink probability, S 0.5 less S 0, {NAMES[kind]} {width}"
             error = math.hypot(first, second)
             yield Claim(what, "above 0", 0, math.inf, dressed - bare, error)
 

@@ -15,6 +15,7 @@ from nanoring._paper.runs import (
     COUPLINGS,
     DISORDERS,
     LEVEL_WIDTHS,
+    NAMES,
     OMEGA,
     SINK_WIDTHS,
     WIDTHS,
@@ -63,7 +64,8 @@ def _in_time(axes: Axes, result: xr.Dataset, name: str, title: str) -> None:
 def _finish(figure: Figure, x: str, y: str) -> Figure:
     figure.supxlabel(x, fontsize="medium")
     figure.supylabel(y, fontsize="medium")
-    figure.axes[0].legend(fontsize="x-small")
+    if not figure.axes[0].get_legend():
+        figure.legend(handles=figure.axes[0].lines, loc="outside upper center", ncols=5)
     return figure
 
 
@@ -81,7 +83,7 @@ def levels(results: Results) -> Figure:
                 right.plot(
                     middles, np.full(len(middles), width), "o", color=shade, ms=4, label=kind
                 )
-        left.set(ylabel="inverse participation ratio", title=f"{disorder} disorder")
+        left.set(ylabel="inverse participation ratio", title=NAMES[disorder])
         right.set(ylabel=f"{_SIGMA[disorder]} (cm⁻¹)", title="class of each gap, by its repulsion")
     grid[0, 0].legend(title="σ (cm⁻¹)", fontsize="xx-small", title_fontsize="x-small", ncols=2)
     grid[0, 1].legend(handles=grid[0, 1].lines[:3], fontsize="x-small", loc="lower right")
@@ -123,11 +125,10 @@ def spreading(results: Results) -> Figure:
 def steady(results: Results, name: str) -> Figure:
     figure, grid = _grid(1, 2, height=3, sharey=True)
     for axes, disorder in zip(grid[0], DISORDERS, strict=False):
-        result = results[f"dynamics {disorder}"]
+        result = results[f"dynamics {disorder}"].sel({f"{disorder}_sigma_cm1": WIDTHS})
         for s in COUPLINGS:
-            widths = result[f"{disorder}_sigma_cm1"]
-            _curve(axes, widths, result.sel(huang_rhys=s), name, marker="o", ms=3, label=f"S = {s}")
-        axes.set_title(f"{disorder} disorder", fontsize="medium")
+            _curve(axes, WIDTHS, result.sel(huang_rhys=s), name, marker="o", ms=3, label=f"S = {s}")
+        axes.set_title(NAMES[disorder], fontsize="medium")
     return _finish(figure, "σ (cm⁻¹)", label(result[name]))
 
 
@@ -181,6 +182,7 @@ def spectra(results: Results) -> Figure:
         linear, x, by_site, "absorption", label="no disorder, site excitation", color="grey", ls=":"
     )
     linear.set(xlabel=r"frequency / $\omega_0$", ylabel="absorption (cm)")
+    linear.set_ylim(top=0.08)
     linear.legend(fontsize="xx-small", loc="upper right")
     for axes in grid.flat:
         axes.set_xlim(-1.35, -0.75)

@@ -12,7 +12,8 @@ COUPLINGS = [0, 0.5, 1, 1.5]
 WIDTHS = [100, 300, 500, 700]
 SINK_WIDTHS = [100, 300, 700]
 LEVEL_WIDTHS = [0, 50, *range(100, 1001, 100)]
-DISORDERS = ("site", "coupling", "both")
+NAMES = {"site": "site disorder", "coupling": "coupling disorder", "both": "both disorders"}
+DISORDERS = tuple(NAMES)
 
 
 def specs(is_quick: bool) -> dict[str, dict[str, Any]]:

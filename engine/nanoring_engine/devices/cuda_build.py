@@ -35,9 +35,9 @@ class Block:
         busy = sites * -(-max(sites, modes) // 2)  # a thread takes two rows of a product
         threads = min(-(-busy // WARP) * WARP, MAX_THREADS)
         stages, scratch = _kernel.cuda_workspace(sites, modes)
-        if (wanted := (threads + scratch) * real.itemsize) <= shared_limit:
+        if (wanted := (2 * threads + scratch) * real.itemsize) <= shared_limit:
             return cls(threads, wanted, stages, 0)
-        return cls(threads, threads * real.itemsize, stages, scratch)
+        return cls(threads, 2 * threads * real.itemsize, stages, scratch)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from nanoring_engine.solvers.problem import Pulse, Solution
 from nanoring_engine.units import RAD_PER_FS
 from nanoring_engine.variables import Coordinate, Variable
 
+_DEAD = 1e-5  # a line shape factor below this, or below 100 times the tolerance, counts as 0
 _PLANE = ("waiting", "excitation_frequency", "detection_frequency")
 _VARIABLES = {
     "spectrum_2d": Variable(_PLANE, "cm2", "2D spectrum"),
@@ -151,20 +152,23 @@ class Spectrum2dPlan(SpectrumPlan):
         tau, t = np.indices((len(grid),) * 2)
         factors = self.line_shape_factors(wait)
         # Where the line shape factor has died, the sum over pairs is skipped.
-        is_alive = np.abs(factors) > self.spec.solver.allowed_error
+        is_alive = np.abs(factors) > min(100 * self.spec.solver.allowed_error, _DEAD)
 
         def pathway(
             n: int, x: DeviceArray, i: np.ndarray, y: DeviceArray, j: np.ndarray
         ) -> DeviceArray:
             alive = np.nonzero(is_alive[n])
-            points = np.stack([i[alive], j[alive]], axis=1)
-            sums = pair_sums(self.orientations, x, y, points, device, pulse)
+            distinct, places = np.unique(i[alive] * len(y) + j[alive], return_inverse=True)
+            points = np.stack(np.divmod(distinct, len(y)), axis=1)
+            sums = pair_sums(self.orientations, x, y, points, device, pulse)[xp.asarray(places)]
             values = xp.zeros(tau.shape, dtype=complex)
             values[tuple(map(xp.asarray, alive))] = sums * xp.asarray(factors[n][alive])
             return values
 
         bra, ket, still = states.bra, states.ket, np.zeros(1)
-        r1 = pathway(0, bra(wait + 0 * grid, grid), t, ket(wait + self._doubled, still), tau + t)
+        # At T = 0 the bra of R1 has no phonons to turn, so only τ + t matters; and R3 is R2.
+        first, turns = bra(wait + 0 * grid, grid), t if wait else 0 * t
+        r1 = pathway(0, first, turns, ket(wait + self._doubled, still), tau + t)
         r2 = pathway(1, bra(wait + grid, still), tau, ket(wait + grid, grid), t)
         r3 = pathway(2, bra(grid, still), tau, ket(grid, wait + grid), t) if wait else r2
         r4 = pathway(3, states.reversed_bra(grid), t, ket(grid, still - wait), tau)

@@ -60,7 +60,7 @@ class RawModule:
 
     def get_function(self, name):
         sanitizer = os.environ.get("STAND_IN_SANITIZER")
-        flags = [*self._options, "-O1", "-pthread", "-w", f"-DKERNEL_ENTRY={name}"]
+        flags = [*self._options, "-O0", "-pthread", "-w", f"-DKERNEL_ENTRY={name}"]
         flags += (
             [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all", "-g1"] if sanitizer else []
         )

@@ -1,0 +1,35 @@
+"""Runs the named benchmarks, or all but `accuracy`, and prints a Markdown table."""
+
+import argparse
+import platform
+from importlib import import_module
+
+from nanoring_engine.devices import Cpu
+
+BENCHMARKS = {
+    "kernel": "engine.lh2",
+    "crossover": "engine.crossover",
+    "large": "engine.large_ring",
+    "scaling": "engine.scaling",
+    "spectra": "methods.pair_sums",
+    "fock": "methods.fock",
+    "service": "service.overhead",
+    "load": "service.many_clients",
+    "ledger": "service.large_ledger",
+    "download": "service.large_download",
+    "soak": "soak.soak",
+    "accuracy": "accuracy.accuracy",
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
+    names = parser.parse_args().names or list(BENCHMARKS)[:-1]
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"unknown: {', '.join(unknown)}")
+    print(f"{platform.machine()}, {Cpu().name}, Python {platform.python_version()}\n")
+    print("| work | measured | target |\n| --- | --- | --- |")
+    for name in names:
+        module, function = BENCHMARKS[name].split(".")
+        for row in getattr(import_module(f"benchmarks.{module}"), function)():
+            print(row, flush=True)

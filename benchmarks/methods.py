@@ -1,0 +1,107 @@
+"""2D spectra against plain NumPy, and the Fock solver against QuTiP."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+import nanoring
+from benchmarks.engine import problem_of
+from benchmarks.measure import Row, alone, at_least, example, race, seconds
+from nanoring_engine.devices import Cpu
+from nanoring_engine.kinds.spectra import Spectrum2dPlan
+from nanoring_engine.solvers import solve
+from nanoring_engine.solvers.fock_space import FockSpace
+from nanoring_engine.specs import make_plan
+from nanoring_engine.units import RAD_PER_FS
+
+
+def _plain_response(plan: Spectrum2dPlan, alpha: Any, lam: Any) -> Any:
+    """R1 to R4 at T = 0 from α (times, P) and λ (times, P, Q), a row of the grid at a time."""
+    grid, c = np.arange(plan.sizes["time"]), plan.orientations
+    a = alpha * np.exp(-(np.abs(lam) ** 2).sum(axis=2) / 2)
+    turn = np.exp(1j * np.outer(plan.spec.time.values() * RAD_PER_FS, plan.modes.frequency))[
+        :, None
+    ]
+
+    def p(a_bra: Any, bra: Any, a_ket: Any, ket: Any) -> Any:
+        pairs = c * np.exp(bra @ ket.swapaxes(-1, -2))
+        return (a_bra[..., None, :] @ pairs @ a_ket[..., :, None])[..., 0, 0]
+
+    turned, mirrored = lam[grid] * turn, lam[grid][:, :, plan.modes.mirror]
+    rows = []
+    for tau in grid:
+        r1 = p(a[0].conj(), lam[0].conj(), a[tau + grid], lam[tau + grid] * turn)
+        r2 = p(a[tau].conj(), lam[tau].conj(), a[grid], turned)  # which is R3 too, at T = 0
+        rows.append([r1, r2, r2, p(a[grid], mirrored, a[tau], lam[tau])])
+    return np.swapaxes(rows, 0, 1) * plan.line_shape_factors(0)
+
+
+def pair_sums() -> Iterator[Row]:
+    cpu = Cpu()
+    for excitation, rounds, count in (("dipole", 5, 200), ("site", 1, 4)):
+        spec = example("spectrum_2d", count)
+        spec["spectrum"]["excitation"] = excitation
+        plan = make_plan(spec)
+        assert isinstance(plan, Spectrum2dPlan)
+        states = plan.launched[0].astype(complex)
+        drawn = plan.draw(range(1)).hamiltonians(plan.aggregate).repeat(len(states), axis=0)
+        problem = plan.problem_of([0] * len(states), drawn, states, plan.times_fs)
+        run = solve(problem, plan.spec.solver, cpu, lambda: None)
+        alpha = run.amplitude.swapaxes(0, 1).reshape(len(plan.times_fs), -1)
+        plain = partial(
+            _plain_response, plan, alpha, run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1)
+        )
+        tuned = partial(plan.spectra, run, cpu, lambda: None)
+        np.testing.assert_allclose(tuned()["response"][:, 0], plain(), atol=1e-4)
+        best = race({"plain": plain, "tuned": tuned}, rounds)
+        work = f"2D pair sums against NumPy, 65 × 65, `{excitation}`"
+        yield at_least(
+            work, best["plain"] / best["tuned"], 5, f"({1000 * best['tuned']:.0f} ms each)"
+        )
+        time, memory = alone(spec)
+        yield Row(
+            f"The whole job of {count} realizations",
+            f"{time:.0f} s, {memory / 1e6:.0f} MB",
+            "1000 MB",
+            memory < 1e9,
+        )
+
+
+def fock() -> Iterator[Row]:
+    """QuTiP gets the finished matrix, and gives only populations."""
+    import qutip
+
+    spec = {"kind": "dynamics", "time": {"stop_fs": 100, "step_fs": 5}}
+    problem = problem_of(spec)
+    space = FockSpace(problem.frequency, 5)
+    matrix = sparse.kron(sparse.identity(space.size), problem.hamiltonian[0], format="csr")
+    matrix += space.interaction(problem.coupling) + sparse.diags(np.repeat(space.energy, 16))
+    hamiltonian, start = qutip.Qobj(matrix).to("csr"), qutip.basis(matrix.shape[0], 8)
+
+    def own(tolerance: float) -> Any:
+        solver = {"method": "fock", "max_phonons": 5, "tolerance": tolerance}
+        return nanoring.simulate({**spec, "solver": solver}).population.values
+
+    def theirs(method: str, tolerance: float) -> Any:
+        options = {"method": method, "rtol": tolerance, "atol": tolerance / 100, "nsteps": 10**6}
+        states = qutip.sesolve(hamiltonian, start, problem.times, options=options).states
+        return np.array([(np.abs(each.full().reshape(-1, 16)) ** 2).sum(axis=0) for each in states])
+
+    def timed(work: partial[Any]) -> tuple[float, float]:
+        found = []
+        return seconds(lambda: found.append(work())), float(np.abs(found[0] - exact).max())
+
+    exact = own(1e-12)
+    tried = {
+        method: timed(partial(theirs, method, 1e-6)) for method in ("adams", "vern7", "dop853")
+    }
+    method = min(tried, key=lambda name: tried[name][0])
+    (slow, their_error), (fast, own_error) = tried[method], timed(partial(own, 1e-7))
+    assert their_error < 1e-3, "QuTiP and nanoring disagree"
+    detail = (
+        f"({fast:.1f} s, error {own_error:.0e}; `{method}`, its fastest, has {their_error:.0e})"
+    )
+    yield at_least("Fock with five phonons against QuTiP's `sesolve`", slow / fast, 2, detail)

@@ -1,0 +1,69 @@
+"""200 jobs of 5 users, while parts of the service are killed at random."""
+
+import random
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from support.jobs import levels
+from support.service import kill
+
+import nanoring
+from benchmarks.measure import Row
+from benchmarks.service import running, seeded
+
+_USERS, _JOBS, _KILLS, _SEED = 5, 200, 50, 1
+_VICTIMS = {"child": 4, "worker": 2, "api": 2, "valkey": 2, "everything": 1}  # with their odds
+
+
+def _spec(number: int) -> dict[str, Any]:
+    dynamics = seeded(number, 40, time={"stop_fs": 100}, output={"samples": ["population"]})
+    sweep = {"kind": "sweep", "base": dynamics, "axes": {"phonons.huang_rhys": [0, 0.3]}}
+    spectrum = {
+        "kind": "absorption",
+        **{name: seeded(number, 8)[name] for name in ("disorder", "ensemble")},
+    }
+    specs: list[dict[str, Any]] = [dynamics, levels(3.5, number), sweep, spectrum]
+    return specs[number % len(specs)]
+
+
+def soak() -> Iterator[Row]:
+    dice, kills = random.Random(_SEED), Counter[str]()
+    with running(lease_seconds=3) as service, ThreadPoolExecutor(_USERS) as pool:
+        clients = [service.client(service.new_token()) for _ in range(_USERS)]
+        for client in clients:
+            client.health()
+        submissions = []
+        for turn in range(_KILLS):  # new jobs keep coming, so that every kill meets work
+            for number in range(turn * _JOBS // _KILLS, (turn + 1) * _JOBS // _KILLS):
+                submissions.append(pool.submit(clients[number % _USERS].submit, _spec(number)))
+            time.sleep(dice.uniform(0.2, 3))
+            (victim,) = dice.choices(list(_VICTIMS), list(_VICTIMS.values()))
+            kills[victim] += 1
+            if victim == "everything":
+                kill(service.tree())
+                service.start()
+            elif victim == "child":
+                while not (children := service.part("worker").children()):
+                    time.sleep(0.1)
+                kill([children[int(dice.random() * len(children))]])
+            else:
+                kill([service.part(victim)])
+        lost = different = 0
+        for number, submission in enumerate(submissions):
+            try:
+                found = submission.result().wait(600, progress=False).dataset()
+                different += not found.identical(nanoring.simulate(_spec(number), progress=False))
+            except (nanoring.NanoringError, TimeoutError):
+                lost += 1
+        lapsed = service.log().count(" lost with ")
+    killed = ", ".join(f"{count} {name}" for name, count in kills.most_common())
+    measured = f"{lost} lost, {different} different ({killed}; {lapsed} leases lapsed)"
+    yield Row(
+        f"{_JOBS} jobs of {_USERS} users under {_KILLS} kills",
+        measured,
+        "none",
+        not lost + different,
+    )
