@@ -55,7 +55,7 @@ def lh2() -> Iterator[Row]:
 
         builds = list(_kernel.instruction_sets())
         square = np.ones((512, 512), complex)
-        works = {
+        works: dict[str, Callable[[], object]] = {
             "scipy": partial(scipy_loop, few, TOLERANCE),
             "jax": jax,
             "zgemm": lambda: square @ square,
@@ -91,15 +91,15 @@ def lh2() -> Iterator[Row]:
 
 def crossover() -> Iterator[Row]:
     """The same steps in the kernel, and in arrays on BLAS."""
-    for sites in (64, 128, 256, 512, 1024):
+    for sites in (64, 256, 360, 440, 512):
         spec = {"kind": "dynamics", "system": {"type": "ring", "sites": sites}}
         spec |= {"initial_state": {"type": "momentum"}, "time": {"stop_fs": 1, "step_fs": 1}}
-        problem = replace(problem_of(spec), times_fs=np.array([0, min(4, (200 / sites) ** 2)]))
+        problem = replace(problem_of(spec), times_fs=np.array([0, min(4, (100 / sites) ** 2)]))
         works = {
             "kernel": partial(fused.solve, problem, Solver(), Cpu(), _nothing),
             "arrays": partial(dop853.solve, problem, Solver(), np, _nothing),
         }
-        best = race(works, rounds=1 if sites > 512 else 3)
+        best = race(works, rounds=2)
         chosen = "kernel" if Cpu().prefers_kernel(sites, problem.modes) else "arrays"
         yield Row(
             f"Kernel against BLAS, {sites} sites",

@@ -19,7 +19,8 @@ import json, re, sys, time, nanoring
 nanoring.simulate({"kind": "dynamics"})
 started = time.perf_counter()
 nanoring.simulate(json.loads(sys.argv[1]))
-print(time.perf_counter() - started, re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])
+print(time.perf_counter() - started)
+print(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])
 """
 
 

@@ -13,7 +13,6 @@ from typing import Any
 
 import httpx
 from sqlalchemy import insert, select
-from support.service import Service, until
 
 from benchmarks.baselines import scipy_loop
 from benchmarks.engine import TOLERANCE, problem_of
@@ -25,6 +24,7 @@ from nanoring_storage.jobs import Filter
 from nanoring_storage.ledger import Ledger
 from nanoring_storage.schema import Job
 from nanoring_storage.settings import Settings
+from support.service import Service, until
 
 _CLIENTS, _LOAD_SECONDS = 50, 40
 

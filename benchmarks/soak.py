@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from support.jobs import levels
-from support.service import kill
-
 import nanoring
 from benchmarks.measure import Row
 from benchmarks.service import running, seeded
+from support.jobs import levels
+from support.service import kill
 
 _USERS, _JOBS, _KILLS, _SEED = 5, 200, 50, 1
 _VICTIMS = {"child": 4, "worker": 2, "api": 2, "valkey": 2, "everything": 1}  # with their odds

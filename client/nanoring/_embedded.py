@@ -79,7 +79,7 @@ def supervise(
             children.add(child)
         url = _url(listener)
         if _wait_until_up(url, children, stop, has_workers=workers != 0):
-            # An outside broker's address may hold a password, and workers have it in their settings.
+            # An outside broker's address may hold a password, so it is not written down.
             home.write_address(settings.home, url=url, broker_url=settings.broker if broker else "")
             stack.callback(home.remove_address, settings.home)
             ready(url)

@@ -1,4 +1,4 @@
-"""`python _tether.py PARENT_PID COMMAND…` becomes COMMAND, which Linux ends when the parent dies."""
+"""`python _tether.py PARENT_PID COMMAND…` becomes COMMAND, which on Linux ends with its parent."""
 
 import ctypes
 import os

@@ -55,7 +55,9 @@ struct Equations {
           total(reinterpret_cast<Complex*>(norms + 4 * packs)) {}
 
     static Pack* packed(Real* numbers) { return reinterpret_cast<Pack*>(numbers); }
-    static const Pack* packed(const Real* numbers) { return reinterpret_cast<const Pack*>(numbers); }
+    static const Pack* packed(const Real* numbers) {
+        return reinterpret_cast<const Pack*>(numbers);
+    }
     static Real* numbers(Pack* row) { return reinterpret_cast<Real*>(row); }
     static const Real* numbers(const Pack* row) { return reinterpret_cast<const Real*>(row); }
 
@@ -78,10 +80,11 @@ struct Equations {
         team.product(gram, y, numbers(mix), P, stride(), 2 * modes, 1, stride());
         team.barrier();
         const Pack* const norm = norms;
-        team.hermitian(overlap, overlap + stride() * P, gram, P, [=](int m, int p, Pack here, Pack mirror) {
-            const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
-            return Team::exp_of_half(twice_re, here - mirror);
-        });
+        team.hermitian(overlap, overlap + stride() * P, gram, P,
+                       [=](int m, int p, Pack here, Pack mirror) {
+                           const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
+                           return Team::exp_of_half(twice_re, here - mirror);
+                       });
         team.barrier();
     }
 
@@ -109,7 +112,8 @@ struct Equations {
     Complex force(int q, int p) const {
         if (!local) return {coupling[q * packs + p], coupling[block() + q * packs + p]};
         const Pack zero{};
-        return {coupling[p] == local_coupling[2 * q] ? zero + local_coupling[2 * q + 1] : zero, zero};
+        return {coupling[p] == local_coupling[2 * q] ? zero + local_coupling[2 * q + 1] : zero,
+                zero};
     }
 
     NANORING_OUTLINE void derivative(const Pack* y, Pack* slope) const {

@@ -56,7 +56,8 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
         const auto o = E::omega(e.flux, B, i, e.total[p], {re, im});
         variance -= o.re * o.re + o.im * o.im;
         phonon += e.frequency[q] * population[p] * (re * re + im * im);
-        const auto f = e.local_coupling ? e.template force<true>(q, p) : e.template force<false>(q, p);
+        const auto f =
+            e.local_coupling ? e.template force<true>(q, p) : e.template force<false>(q, p);
         interaction += population[p] * (f.re * re + f.im * im);
     });
     const int twins = int(launch.twins);

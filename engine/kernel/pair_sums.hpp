@@ -13,7 +13,8 @@ struct PairSums {
     long long count, pairs, tiles, depth;  // depth counts reals: twice the length of k
     const long long* points;               // [count][2]
     const double* left;                    // [i][pairs][depth]
-    const double* right;    // [j][tiles][depth][2][tile]: twice what gives Re, and Im, of the exponent
+    const double*
+        right;  // [j][tiles][depth][2][tile]: twice what gives Re, and Im, of the exponent
     const double* weights;  // [tiles][pairs][tile]
     double* out;            // [count][2]
 
@@ -25,17 +26,19 @@ struct PairSums {
         Pack exponent[rows][2][packs];
         for (long long n = 0; n < count; ++n) {
             const double* const x = left + points[2 * n] * pairs * depth;
-            const Pack* y = reinterpret_cast<const Pack*>(right) + points[2 * n + 1] * tiles * depth * 2 * packs;
+            const Pack* y = reinterpret_cast<const Pack*>(right) +
+                            points[2 * n + 1] * tiles * depth * 2 * packs;
             const Pack* c = reinterpret_cast<const Pack*>(weights);
             Pack re{}, im{};
             for (long long t = 0; t < tiles; ++t, y += depth * 2 * packs) {
                 for (long long first = 0; first < pairs; first += rows) {
                     const int height = int(pairs - first < rows ? pairs - first : int(rows));
-                    team.product(exponent[0][0], y, x + first * depth, 2 * packs, height, int(depth),
-                                 int(depth), 1);
+                    team.product(exponent[0][0], y, x + first * depth, 2 * packs, height,
+                                 int(depth), int(depth), 1);
                     for (int row = 0; row < height; ++row) {
                         for (int p = 0; p < packs; ++p, ++c) {
-                            const auto z = Team::exp_of_half(exponent[row][0][p], exponent[row][1][p]);
+                            const auto z =
+                                Team::exp_of_half(exponent[row][0][p], exponent[row][1][p]);
                             re += *c * z.re;
                             im += *c * z.im;
                         }

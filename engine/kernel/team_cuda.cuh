@@ -73,7 +73,8 @@ struct CudaTeam {
             return sum;
         };
         const int groups = members / columns;
-        if (groups < 2) return each(columns, [&](int column) { out[column] = partial(0, 1, column); });
+        if (groups < 2)
+            return each(columns, [&](int column) { out[column] = partial(0, 1, column); });
         // With few sites, several threads share each column.
         if (member < groups * columns)
             parts[member] = partial(member / columns, groups, member % columns);

@@ -1,16 +1,13 @@
 """Puts the results at the points of a grid together as one lazy Dataset."""
 
-import itertools
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from nanoring_engine.arrays import HostArray, Indices
+from nanoring_engine.lazy import block_at, lazy_variable
 from nanoring_engine.variables import Coordinate
 
 
@@ -48,9 +45,7 @@ def stack(axes: Sequence[Coordinate], results: Sequence[xr.Dataset | None]) -> x
         if is_label and fits and all(np.array_equal(first, each) for each in others):
             coords[str(name)] = xr.Variable(first.dims, first.values, first.attrs)
         else:
-            lazy = _Stacked([len(axis.values) for axis in axes], variables, grids, places)
-            dims = (*(axis.dim for axis in axes), *first.dims)
-            arrays[name] = xr.Variable(dims, indexing.LazilyIndexedArray(lazy), first.attrs)
+            arrays[name] = _stacked(axes, variables, grids, places)
     return xr.Dataset({name: arrays[name] for name in names if name in arrays}, coords)
 
 
@@ -61,52 +56,40 @@ def _places(result: xr.Dataset | None, dim: Hashable, grid: HostArray) -> Indice
     return np.searchsorted(grid, _rounded(result[dim].values))
 
 
-class _Stacked(BackendArray):
-    def __init__(
-        self,
-        counts: Sequence[int],
-        variables: Sequence[xr.Variable | None],
-        grids: Mapping[Hashable, HostArray],
-        places: Mapping[Hashable, Sequence[Indices | None]],
-    ) -> None:
-        first = next(each for each in variables if each is not None)
-        self._variables, self._places = variables, [places[dim] for dim in first.dims]
-        self._points = np.arange(math.prod(counts)).reshape(counts)
-        self.shape = (*counts, *(len(grids[dim]) for dim in first.dims))
-        is_text = first.dtype.kind not in "ifc"
-        self.dtype = np.dtype(object) if is_text else np.result_type(first.dtype, float)
-        self._fill = (
-            "" if is_text else complex(np.nan, np.nan) if first.dtype.kind == "c" else np.nan
-        )
+def _stacked(
+    axes: Sequence[Coordinate],
+    variables: Sequence[xr.Variable | None],
+    grids: Mapping[Hashable, HostArray],
+    places: Mapping[Hashable, Sequence[Indices | None]],
+) -> xr.Variable:
+    first = next(each for each in variables if each is not None)
+    counts = [len(axis.values) for axis in axes]
+    dtype = np.result_type(first.dtype, float) if first.dtype.kind in "ifc" else np.dtype(object)
+    fill = {"O": "", "c": complex(np.nan, np.nan), "f": np.nan}[dtype.kind]
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[int | slice, ...]) -> HostArray:
-        spans = [k if isinstance(k, slice) else slice(k, k + 1) for k in key]
-        wanted = [np.arange(size)[span] for size, span in zip(self.shape, spans, strict=True)]
-        out, outer = (
-            np.full([len(each) for each in wanted], self._fill, self.dtype),
-            self._points.ndim,
-        )
-        points = self._points[tuple(spans[:outer])]
-        for at in itertools.product(*map(range, points.shape)):
-            if (variable := self._variables[points[at]]) is None:
+    def fetch(wanted: list[Indices]) -> HostArray:
+        out = np.full([len(each) for each in wanted], fill, dtype)
+        points = np.arange(math.prod(counts)).reshape(counts)[block_at(wanted[: len(axes)])]
+        for at, point in np.ndenumerate(points):
+            if (variable := variables[point]) is None:
                 continue
-            sources: list[slice | Indices] = []
-            targets = []
-            for span, indices, places in zip(
-                spans[outer:], wanted[outer:], self._places, strict=True
-            ):
-                if (own := places[points[at]]) is None:
-                    sources.append(span)
-                    targets.append(np.arange(len(indices)))
-                else:
-                    _, source, target = np.intersect1d(own, indices, return_indices=True)
-                    sources.append(source)
-                    targets.append(target)
+            sources, targets = [], []
+            for dim, indices in zip(first.dims, wanted[len(axes) :], strict=True):
+                own = places[dim][point]
+                targets.append(
+                    np.arange(len(indices))
+                    if own is None
+                    else np.flatnonzero(np.isin(indices, own))
+                )
+                sources.append(
+                    indices if own is None else np.searchsorted(own, indices[targets[-1]])
+                )
             if all(map(len, targets)):
-                where: tuple[Any, ...] = (*at, *np.ix_(*targets))
-                out[where] = variable[tuple(sources)].values[()]
-        return out[(*(slice(None) if isinstance(k, slice) else 0 for k in key), ...)]
+                out[(*at, ...)][block_at(targets)] = variable[tuple(sources)].values
+        return out
+
+    dims, sizes = (
+        (*(axis.dim for axis in axes), *first.dims),
+        [len(grids[dim]) for dim in first.dims],
+    )
+    return lazy_variable(dims, counts + sizes, dtype, fetch, first.attrs)

@@ -36,8 +36,8 @@ _CONTENTS = "contents.json"
 class DamagedChunkError(DamagedError):
     def __init__(self, chunk: int, path: Path, cause: Exception) -> None:
         super().__init__(
-            f"The file work/{path.name} of this job is missing or damaged ({type(cause).__name__}). "
-            "Retry the job: that computes this part again, and keeps the rest."
+            f"The file work/{path.name} of this job is missing or damaged "
+            f"({type(cause).__name__}). Retry the job: that computes only this part again."
         )
         self.chunk = chunk
 

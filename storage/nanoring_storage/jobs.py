@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import select, true
 from sqlalchemy.orm import Session
 
 from nanoring_engine.plan import Plan
@@ -61,13 +61,15 @@ class Jobs:
 
     def page(self, user: str, wanted: Filter, before: str | None, size: int) -> list[JobStatus]:
         """Newest first."""
-        scope = {"shared": True} if wanted.shared else {"owner": user, "listed": True}
-        query = select(Job).filter_by(**scope)
+        # With a tag its own index must lead, and SQLite takes no index for a computed owner.
+        owner = Job.owner.concat("") if wanted.tag else Job.owner
+        scope = [Job.shared == true()] if wanted.shared else [owner == user, Job.listed == true()]
+        query = select(Job).where(*scope)
         if wanted.state:
             query = query.where(Job.state == wanted.state)
         if wanted.kind:
             query = query.where(Job.kind == wanted.kind)
-        order = JobTag.job_id if wanted.tag else Job.id  # so that the tag's index leads
+        order = JobTag.job_id if wanted.tag else Job.id
         if wanted.tag:
             query = query.join(JobTag).where(JobTag.tag == wanted.tag)
         if wanted.name:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 
-import google_crc32c
 import xarray as xr
 
-from nanoring_storage.errors import DamagedError, NotFoundError
+from nanoring_storage.errors import NotFoundError
+from nanoring_storage.zarr_codec import checked, damaged
 from nanoring_storage.zarr_layout import METADATA, arrays_of, chunk_counts, chunk_key, keys_of
 from nanoring_storage.zarr_reader import open_dataset
 
@@ -19,7 +19,7 @@ class Published:
         self._folder = folder
         self._root = self._file(METADATA)
         if hashlib.sha256(self._root).hexdigest() != digest:
-            raise _damaged(METADATA, "has changed")
+            raise damaged(METADATA, "has changed")
         self._arrays = arrays_of(json.loads(self._root))
 
     @cached_property
@@ -37,11 +37,7 @@ class Published:
         if name not in self._arrays or not self._is_chunk(name, leaf):
             raise NotFoundError("The store has no such key. Its zarr.json lists the arrays.")
         content = self._file(key)
-        if (
-            len(content) < 5
-            or google_crc32c.value(content[:-4]).to_bytes(4, "little") != content[-4:]
-        ):
-            raise _damaged(key, "fails its checksum")
+        checked(content, key)
         return content
 
     def all_keys(self) -> Iterator[str]:
@@ -63,11 +59,4 @@ class Published:
         try:
             return (self._folder / key).read_bytes()
         except OSError as error:
-            raise _damaged(key, f"cannot be read ({error.strerror})") from None
-
-
-def _damaged(key: str, fault: str) -> DamagedError:
-    return DamagedError(
-        f"The stored result is damaged: {key} {fault}. Restore it from a backup, or retry the job "
-        "to compute it again."
-    )
+            raise damaged(key, f"cannot be read ({error.strerror})") from None

@@ -131,7 +131,7 @@ class Tasks:
             job.source_id = None
 
     def publish(self, lease: Lease, outcome: Outcome, put_in_place: Callable[[], None]) -> None:
-        """`put_in_place` runs under the lock, so a stale attempt never touches a published store."""
+        """`put_in_place` runs under the lock, so no stale attempt touches a published store."""
         with self._holding(lease) as (session, job, _):
             put_in_place()
             job.outcome, job.store_digest = outcome.said, outcome.digest

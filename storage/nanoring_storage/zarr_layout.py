@@ -16,9 +16,12 @@ def chunk_key(index: Iterable[int]) -> str:
     return ".".join(["c", *map(str, index)])
 
 
+def chunk_sizes(array: Mapping[str, Any]) -> list[int]:
+    return list(array["chunk_grid"]["configuration"]["chunk_shape"])
+
+
 def chunk_counts(array: Mapping[str, Any]) -> list[int]:
-    steps = array["chunk_grid"]["configuration"]["chunk_shape"]
-    return [-(-size // step) for size, step in zip(array["shape"], steps, strict=True)]
+    return [-(-size // step) for size, step in zip(array["shape"], chunk_sizes(array), strict=True)]
 
 
 def keys_of(arrays: Mapping[str, Any]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 zarr-python takes 0.35 s to create the forty small arrays of a result, which is more than a small
 job may take in all. A store that is written once is little more than JSON and raw bytes, so that is
-done here. All reading is zarr-python's.
+done here.
 """
 
 import hashlib
@@ -12,19 +12,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import numpy as np
 import xarray as xr
 
 from nanoring_engine.arrays import HostArray
 from nanoring_storage.durable import sync_tree
+from nanoring_storage.zarr_codec import codecs, encode
 from nanoring_storage.zarr_layout import METADATA, chunk_key
 
 _CHUNK_BYTES = 1 << 20
 # A missing chunk reads as the fill value, which must not pass for a result.
 _FILL = {"f": "NaN", "c": ["NaN", "NaN"], "i": -(2**63), "O": ""}
-_BYTES = {"name": "bytes", "configuration": {"endian": "little"}}
-_TEXT = {"name": "vlen-utf8", "configuration": {}}
 
 
 def chunk_shape(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
@@ -34,19 +32,6 @@ def chunk_shape(shape: Sequence[int], itemsize: int) -> tuple[int, ...]:
         chunk.append(max(size, 1) if size <= room else 1 << (room.bit_length() - 1))
         room = max(room // chunk[-1], 1) if size <= room else 1
     return tuple(reversed(chunk))
-
-
-def _encode(chunk: HostArray) -> bytes:
-    if chunk.dtype == object:  # the codec vlen-utf8
-        texts = [str(each).encode() for each in chunk.flat]
-        data = b"".join([_word(len(texts)), *(_word(len(text)) + text for text in texts)])
-    else:
-        data = chunk.astype(chunk.dtype.newbyteorder("<"), copy=False).tobytes()
-    return data + _word(google_crc32c.value(data))
-
-
-def _word(number: int) -> bytes:
-    return number.to_bytes(4, "little")
 
 
 class ArrayWriter:
@@ -69,7 +54,7 @@ class ArrayWriter:
             whole = np.zeros(self._chunks, self._dtype)
             whole[tuple(map(slice, part.shape))] = part[()]
             key = chunk_key((first + at) // step for first, at, step in sides)
-            (self._folder / key).write_bytes(_encode(whole))
+            (self._folder / key).write_bytes(encode(whole))
 
     def write_rows(self, blocks: Iterable[HostArray]) -> None:
         """The whole array, from blocks of any length along its first axis."""
@@ -122,7 +107,7 @@ class StoreWriter:
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "fill_value": _FILL[dtype.kind],
-            "codecs": [_TEXT if is_text else _BYTES, {"name": "crc32c"}],
+            "codecs": codecs(dtype),
             "attributes": {**attributes, **({"coordinates": " ".join(labels)} if labels else {})},
         }
         (self._folder / name).mkdir()

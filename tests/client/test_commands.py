@@ -8,12 +8,12 @@ import psutil
 import pytest
 import typer
 import xarray as xr
+
+from nanoring._cli import app
 from support.engine import assert_same_bits
 from support.fixtures import on_sqlite
 from support.jobs import SMALL, endless, undisturbed
 from support.service import NANORING, command, is_gone, until
-
-from nanoring._cli import app
 
 
 def test_every_command_has_help_with_an_example():

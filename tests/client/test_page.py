@@ -9,6 +9,7 @@ import zipfile
 import pytest
 import xarray as xr
 from playwright.sync_api import expect, sync_playwright
+
 from support.fixtures import on_sqlite
 from support.jobs import SMALL, endless
 from support.structures import two_rings

@@ -6,14 +6,14 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
+import nanoring
+from nanoring_storage.home import ensure_admin_token, write_address
 from support.engine import assert_same_bits, custom, local
 from support.fixtures import on_sqlite
 from support.jobs import SMALL, undisturbed
 from support.service import free_port
 from support.structures import TUTORIAL_FILES
-
-import nanoring
-from nanoring_storage.home import ensure_admin_token, write_address
 
 
 def test_importing_loads_no_server_code_and_no_numerics():

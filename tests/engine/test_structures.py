@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.structures import pigment, two_rings
 
 from nanoring import SpecError
 from nanoring_engine.readers import ImportOptions, Source, read_part
+from support.structures import pigment, two_rings
 
 X, Y, _ = np.eye(3)
 FIRST = pigment("A", 1, 0 * X, X)

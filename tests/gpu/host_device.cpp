@@ -85,7 +85,8 @@ int main() {
         buffers.emplace_back(memory, about.size);
     }
     char* const shared = reinterpret_cast<char*>(nanoring_shared);
-    ASAN_POISON_MEMORY_REGION(shared + head.shared_bytes, sizeof nanoring_shared - head.shared_bytes);
+    ASAN_POISON_MEMORY_REGION(shared + head.shared_bytes,
+                              sizeof nanoring_shared - head.shared_bytes);
     blockDim.x = unsigned(head.threads);
     pthread_barrier_init(&barrier, nullptr, blockDim.x);
     for (unsigned block = 0; block < head.blocks; ++block) {

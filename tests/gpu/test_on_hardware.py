@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from support.engine import REFERENCE, assert_matches_ensemble, assert_matches_trajectory, run, times
-from support.gpu import FEW, KINDS, assert_agrees_with_the_cpu
 
 from nanoring import DeviceError
 from nanoring_engine.devices import open_device
 from nanoring_engine.selfcheck import check
+from support.engine import REFERENCE, assert_matches_ensemble, assert_matches_trajectory, run, times
+from support.gpu import FEW, KINDS, assert_agrees_with_the_cpu
 
 pytestmark = pytest.mark.gpu
 

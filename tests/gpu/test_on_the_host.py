@@ -2,15 +2,15 @@
 
 import pytest
 import xarray as xr
-from support.engine import REFERENCE, assert_matches_trajectory, local, run, times
-from support.gpu import FEW, KINDS, TRIMER, assert_agrees_with_the_cpu
-from support.jobs import undisturbed
-from support.service import Service, command, until
 
 from nanoring import DeviceError, SolverError
 from nanoring_engine import selfcheck
 from nanoring_engine.devices import cuda, open_device
 from nanoring_engine.solvers import fused
+from support.engine import REFERENCE, assert_matches_trajectory, local, run, times
+from support.gpu import FEW, KINDS, TRIMER, assert_agrees_with_the_cpu
+from support.jobs import undisturbed
+from support.service import Service, command, until
 
 WRONG = "exp(0.5 * x)=>exp(0.51 * x)"
 

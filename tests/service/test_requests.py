@@ -116,7 +116,8 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(
         f'[[operations]]\ninclude-method = "GET"\ninclude-path-regex = "^/v1/jobs/"\n'
         f'parameters = {{ id = "{job.id}", wait = 0 }}\n'
     )
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    checks = "not_a_server_error,status_code_conformance,content_type_conformance"
+    checks += ",response_schema_conformance"
     run = subprocess.run(
         [
             *(sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"),

@@ -1,4 +1,4 @@
-"""Dense operators on sites ⊗ modes, with a cutoff for each mode. It shares no code with nanoring."""
+"""Dense operators on sites ⊗ modes, with a cutoff for each mode. They owe nothing to nanoring."""
 
 from functools import reduce
 

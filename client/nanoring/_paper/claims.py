@@ -23,10 +23,10 @@ from nanoring._paper.runs import (
 from nanoring_engine.arrays import Floats
 
 _PHONON_PERIOD = 21  # output times, an odd number near 1 / (c ω0) = 20 fs
-_RULE = """A claim agrees if the computed value, give or take two standard errors, lies within what the
-paper states; it disagrees if all of that lies outside. A figure of the paper is given half of its
-last digit, or for times 2.5 fs. The error of a difference treats its two points as independent,
-which overstates it: they share their draws."""
+_RULE = """A claim agrees if the computed value, give or take two standard errors, lies within
+what the paper states; it disagrees if all of that lies outside. A figure of the paper is given
+half of its last digit, or for times 2.5 fs. The error of a difference treats its two points as
+independent, which overstates it: they share their draws."""
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class Compiled:
     def __str__(self) -> str:
         return (
             f"compiles to {self.cubin_bytes:,} bytes: {self.registers} registers, "
-            f"{self.spill_bytes} bytes spilled, {self.static_shared_bytes} bytes of static shared memory"
+            f"{self.spill_bytes} bytes spilled, {self.static_shared_bytes} of static shared memory"
         )
 
 

@@ -184,8 +184,9 @@ class CheckPlan(CompositePlan):
             return [f"There is no Fock run of a 2D spectrum: check its absorption. {instead}"]
         if not self._cutoff:
             return [
-                f"No Fock run of {len(self._whole.modes)} modes can be afforded within max_phonons, the "
-                f"memory and the budget of {self.spec.budget_cpu_seconds:g} s. {instead}"
+                f"No Fock run of {len(self._whole.modes)} modes can be afforded within "
+                f"max_phonons, the memory and the budget of {self.spec.budget_cpu_seconds:g} s. "
+                + instead
             ]
         if not open_names:
             return []

@@ -161,13 +161,13 @@ class PropagationPlan(DisorderPlan):
                 )
             if (tail := 1 - phonons.cut().kept_share) > _LARGE_TAIL:
                 found.append(
-                    f"{tail:.0%} of the reorganization energy lies above phonons.max_frequency_cm1, "
-                    "and was given to the modes below it. Raise that limit."
+                    f"{tail:.0%} of the reorganization energy lies above the cutoff, and was "
+                    "given to the modes below it. Raise phonons.max_frequency_cm1."
                 )
         if (weight := float(result.get("worst_top_shell_weight", 0))) > HEAVY_TOP_SHELL:
             found.append(
-                f"The top phonon shell holds up to {weight:.2g} of the state, so the Fock space may "
-                "be too small. Raise solver.max_phonons, and compare."
+                f"The top phonon shell holds up to {weight:.2g} of the state, so the Fock space "
+                "may be too small. Raise solver.max_phonons, and compare."
             )
         return found
 

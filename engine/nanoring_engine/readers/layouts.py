@@ -93,7 +93,7 @@ def vectors(source: Source, sites: int) -> Floats:
         has_index = table.rows[0].whole > 0
         return table.lengths in shapes[: 3 + has_index] and len({r.indent for r in table.rows}) == 1
 
-    wanted = f"The system has {sites} sites: give {sites} rows of x, y and z, or one line in NISE's order."
+    wanted = f"Give a row of x, y and z for each of the {sites} sites, or one line in NISE's order."
     table = find_table(source, fits, wanted)
     values = np.array([value for row in table.rows for value in row.values][-3 * sites :])
     if table.lengths != shapes[0] or [row.label.lower() for row in table.rows] == list("xyz"):

@@ -125,7 +125,7 @@ def _unit_doubts(source: Source, units: str, is_unlikely: bool, largest: float) 
     if is_unlikely:
         return [
             f"Read as {units}, the largest number in {source.name} is {largest:.4g} cm⁻¹, and the "
-            f"sizes are unlikely for molecules. Are the units right? Choose from: {', '.join(_UNITS)}."
+            "sizes are unlikely for molecules. Are the units right?"
         ]
     head = "" if source.content.startswith(b"\x93NUMPY") else source.text[:2000]
     named = {

@@ -49,7 +49,7 @@ class Source:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            # Numbers are the same in every legacy code page, so a wrong guess can only spoil labels.
+            # Numbers are the same in every legacy code page, so a wrong guess spoils only labels.
             text = "\0" if encoding else content.decode("cp1252", errors="replace")
         text = text.replace("\ufeff", "").rstrip("\x1a")
         if "\0" in text:

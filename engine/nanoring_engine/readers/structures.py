@@ -53,7 +53,7 @@ def pigments(
         )
     if model is None and len(numbers) > 1:
         warnings.append(f"{source.name} has {len(numbers)} models, and the first is used.")
-    chosen = structure[numbers.index(model) if model is not None else 0] if numbers else []
+    chosen = list(structure[0 if model is None else numbers.index(model)]) if numbers else []
     found = [each for chain in chosen for each in _of_chain(source, chain, altloc, warnings)]
     if not found:
         fault = "holds no chlorophyll: no residue has the atoms MG, NB and ND"

@@ -117,7 +117,7 @@ class Problem:
         return float(1e-14 * self.times[-1])
 
     def twin_weights(self) -> Floats:
-        """(2, twins): √(ω n̄) and √(ω (n̄+1)). A twin's energy is |the first · λ* + the second · λ̃|²."""
+        """(2, twins): s = √(ω n̄) and c = √(ω (n̄+1)). A twin's energy is |s λ* + c λ̃|²."""
         return np.asarray(np.sqrt(self.frequency[self.partners] * [self.warmth, self.warmth + 1]))
 
     def full_hamiltonian(self) -> Complexes:
