@@ -14,7 +14,7 @@ from pydantic_core import to_json
 
 from nanoring_engine.arrays import HostArray
 
-_TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 19  # numbers
+_TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 18  # numbers
 
 
 def dtype_name(dtype: np.dtype[Any]) -> str:

@@ -17,6 +17,7 @@ function shown({ value, sem, units, reason }) {
 function results(path, id) {
   const choice = el("select", {}, options(["overview"]));
   const image = el("img", { className: "plot", alt: "The result, with bands of one standard error" });
+  const frame = el("div", { className: "picture" }, image);
   const query = () => (choice.selectedIndex ? `variable=${choice.value}` : "");
   const saveValues = (format) => () =>
     download(`${path}/results/${choice.value}?format=${format}`, `${choice.value}.${format}`);
@@ -24,7 +25,7 @@ function results(path, id) {
   const picture = button("SVG", () => download(`${path}/plot?format=svg&${query()}`, `${choice.value}.svg`));
   const values = [button("CSV", saveValues("csv")), button("npy", saveValues("npy"))];
   const buttons = el("div", { className: "row" }, field("Show", choice), whole, picture, values);
-  const element = el("div", { hidden: true }, el("h2", {}, "Result"), buttons, image);
+  const element = el("div", { hidden: true }, el("h2", {}, "Result"), buttons, frame);
 
   async function draw() {
     const asked = query();

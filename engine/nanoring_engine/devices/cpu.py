@@ -12,6 +12,9 @@ from nanoring_engine.devices.base import Device
 from nanoring_engine.errors import DeviceError
 
 _ALIGNMENT = 64
+# Beyond this BLAS, which blocks its products for the cache, is faster. The benchmark
+# `crossover` measures it.
+_KERNEL_SITES = 400
 
 
 def usable_cores() -> int:
@@ -40,7 +43,7 @@ class Cpu(Device):
         return 1
 
     def prefers_kernel(self, sites: int, modes: int) -> bool:
-        return True
+        return sites <= _KERNEL_SITES
 
     def lanes(self, real: np.dtype[np.floating]) -> int:
         return self._pack_bytes // real.itemsize

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from nanoring_engine.errors import SpecError, refusal
 from nanoring_engine.kinds.common import DisorderPlan
-from nanoring_engine.kinds.ensembles import Base, ensemble_plan
+from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
 from nanoring_engine.limits import Limits
 from nanoring_engine.plan import CompositePlan
@@ -62,7 +62,7 @@ class CheckPlan(CompositePlan):
             fault = "it has neither an integration nor an ansatz error to find"
             raise refusal("base", spec.base.kind, fault, "Give dynamics or a spectrum, by d1.")
         try:
-            whole = ensemble_plan(spec.base.model_dump(), limits)
+            whole = ensemble_plan(spec.base, limits)
         except SpecError as error:
             raise error.under("base") from None
         assert isinstance(whole, PropagationPlan)
@@ -95,7 +95,7 @@ class CheckPlan(CompositePlan):
         named = [name for name in data["output"]["variables"] if name in self._names]
         has_deviation = self._whole.kind == "dynamics" and "method" not in (solver or {})
         data["output"] |= {"variables": named + ["deviation"] * has_deviation, "samples": []}
-        return ensemble_plan(data, self._limits)
+        return ensemble_plan(ensemble_spec(data), self._limits)
 
     def _fock(self, quanta: int) -> DisorderPlan:
         return self._variant(self._few, {"method": "fock", "max_phonons": quanta})

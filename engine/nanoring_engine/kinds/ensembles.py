@@ -29,6 +29,9 @@ PLANS: dict[str, Callable[[Any, Limits], DisorderPlan]] = {
 _ADAPTER: TypeAdapter[Base] = TypeAdapter(Base)
 
 
-def ensemble_plan(data: object, limits: Limits) -> DisorderPlan:
-    spec = validate(_ADAPTER, data)
+def ensemble_spec(data: object) -> AnyEnsemble:
+    return validate(_ADAPTER, data)
+
+
+def ensemble_plan(spec: AnyEnsemble, limits: Limits) -> DisorderPlan:
     return PLANS[spec.kind](spec, limits)

@@ -4,7 +4,8 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -13,9 +14,9 @@ import numpy as np
 import xarray as xr
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from nanoring_engine.errors import SpecError, printable, refusal
+from nanoring_engine.errors import Mistake, SpecError, printable, refusal
 from nanoring_engine.kinds.common import DisorderPlan
-from nanoring_engine.kinds.ensembles import Base, ensemble_plan
+from nanoring_engine.kinds.ensembles import AnyEnsemble, Base, ensemble_plan, ensemble_spec
 from nanoring_engine.limits import Limits
 from nanoring_engine.plan import CompositePlan
 from nanoring_engine.stacking import stack, union
@@ -65,34 +66,41 @@ class SweepPlan(CompositePlan):
         count = math.prod(map(len, spec.axes.values()))
         limits.check("points", count, "axes", f"{count} points")
         base = json.dumps(spec.base.model_dump())
-        held = count * len(base)
-        for point in itertools.product(*spec.axes.values()):
-            what = "bytes for the specs and Hamiltonians of its points"
-            limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
-            self.parts.append(self._part(json.loads(base), point, limits))
+        held, points = count * len(base), list(itertools.product(*spec.axes.values()))
+        what = "bytes for the specs and Hamiltonians of its points"
+        limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
+        # All fields are checked first, because that is quick and making a plan is not.
+        specs = [self._point(json.loads(base), point) for point in points]
+        for point, each in zip(points, specs, strict=True):
+            with self._blaming(point):
+                self.parts.append(ensemble_plan(each, limits))
             held += 8 * self.parts[-1].sites ** 2
+            limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
         self.realizations = sum(part.realizations for part in self.parts)
         first = self.parts[0]
         summaries = [name for name, each in first.kept(Keep.MEAN).items() if not each.dims]
         self.pictured = [*summaries[:2], *first.pictured[::-1]][:4]
 
-    def _part(self, data: Any, point: Sequence[float], limits: Limits) -> DisorderPlan:
+    def _point(self, data: Any, point: Sequence[float]) -> AnyEnsemble:
         for path, value in zip(self.spec.axes, point, strict=True):
             _assign(data, path, value)
+        with self._blaming(point):
+            return ensemble_spec(data)
+
+    @contextmanager
+    def _blaming(self, point: Sequence[float]) -> Iterator[None]:
+        """A mistake in a point is one in an axis, or else one in the base at that point."""
+
+        def placed(mistake: Mistake) -> Mistake:
+            if any(path.startswith(mistake.field) for path in self.spec.axes):
+                return replace(mistake, field=f"axes.{mistake.field}")
+            message = f"{mistake.message} ({self._describe(point)})"
+            return replace(mistake, field=f"base.{mistake.field}", message=message)
+
         try:
-            return ensemble_plan(data, limits)
+            yield
         except SpecError as error:
-            where = self._describe(point)
-            raise SpecError(
-                [
-                    replace(each, field=f"axes.{each.field}")
-                    if any(path.startswith(each.field) for path in self.spec.axes)
-                    else replace(
-                        each, field=f"base.{each.field}", message=f"{each.message} ({where})"
-                    )
-                    for each in error.mistakes
-                ]
-            ) from None
+            raise SpecError(list(map(placed, error.mistakes))) from None
 
     def label(self, position: int) -> str:
         lists = list(self.spec.axes.values())

@@ -1,5 +1,6 @@
 """The phonon baths of a spec. Each reduces to a `Bath`."""
 
+from functools import lru_cache
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -116,10 +117,16 @@ class SpectralDensity(Model):
         return self.model_copy(update={"max_frequency_cm1": limit})
 
     def cut(self) -> Cut:
-        return Cut(self.components, self.max_frequency_cm1 or 0, self.mode_count)
+        return _cut(self.model_dump_json(exclude={"temperature_k"}))
 
     def build(self, sites: int) -> Bath:
         return _local_bath(sites, *self.cut().modes, self.temperature_k)
+
+
+@lru_cache(maxsize=4)  # the points of a sweep mostly share one
+def _cut(text: str) -> Cut:
+    bath = SpectralDensity.model_validate_json(text)
+    return Cut(bath.components, bath.max_frequency_cm1 or 0, bath.mode_count)
 
 
 def _local_bath(sites: int, frequency: Floats, huang_rhys: Floats, temperature_k: float) -> Bath:
