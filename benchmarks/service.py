@@ -1,5 +1,6 @@
 """The real service on two cores."""
 
+import gc
 import random
 import tempfile
 import time
@@ -91,6 +92,7 @@ def many_clients() -> Iterator[Row]:
         users = [service.http(service.new_token()) for _ in range(_CLIENTS)]
         large = service.client().submit(example("lh2", 100_000))
         until(lambda: large.refresh().progress["done"])
+        gc.freeze()  # a pause of this process would pass for the service's
         deadline = time.monotonic() + _LOAD_SECONDS
         found = list(pool.map(use, range(_CLIENTS), users))  # any error is raised here
     times, jobs = [each for some, _ in found for each in some], sum(count for _, count in found)

@@ -1,5 +1,6 @@
 """Puts the API together, and serves it."""
 
+import gc
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -94,4 +95,5 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
     config = uvicorn.Config(
         create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=1
     )
+    gc.freeze()  # or every full collection would stall all requests, to walk the libraries
     uvicorn.Server(config).run([listener])

@@ -95,7 +95,7 @@ class Children:
             stdout=self._output or sys.stderr,
             stderr=self._output,
             pass_fds=child.descriptors,
-            start_new_session=True,
+            process_group=0,  # not a session, across which Linux ignores the workers' niceness
         )
         living = {}
         for each in self._children:

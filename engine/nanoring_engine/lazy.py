@@ -22,7 +22,7 @@ def lazy_variable(
     attributes: Mapping[Any, Any],
 ) -> xr.Variable:
     lazy = indexing.LazilyIndexedArray(_Fetched(tuple(shape), dtype, fetch))
-    return xr.Variable(dims, lazy, attributes)
+    return xr.Variable(dims, indexing.CopyOnWriteArray(lazy), attributes)
 
 
 def block_at(indices: Sequence[Indices]) -> tuple[Any, ...]:
@@ -35,6 +35,13 @@ def block_at(indices: Sequence[Indices]) -> tuple[Any, ...]:
 class _Fetched(BackendArray):
     def __init__(self, shape: tuple[int, ...], dtype: np.dtype[Any], fetch: Fetch) -> None:
         self.shape, self.dtype, self._fetch = shape, dtype, fetch
+
+    def __deepcopy__(self, _: object) -> "_Fetched":
+        return self  # it never changes, and what it fetches from cannot be copied
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the values."""
+        return indexing.NumpyIndexingAdapter, (self._read((slice(None),) * len(self.shape)),)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER

@@ -1,5 +1,6 @@
 """The public Python interface."""
 
+import pickle
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -42,6 +43,9 @@ def test_a_dataset_is_lazy_and_never_fills_in_for_a_deleted_job(client):
     job = client.submit(SMALL).wait()
     dataset = job.dataset()
     assert dataset.population[0, 8] == 1
+    changed = dataset.copy(deep=True)
+    changed.population[0, 8] = 2
+    assert_same_bits(pickle.loads(pickle.dumps(dataset)), undisturbed(SMALL))
     job.delete()
     with pytest.raises(nanoring.ServiceError, match="no such job"):
         dataset.coherence_size.load()

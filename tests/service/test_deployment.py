@@ -1,8 +1,10 @@
 """Installations: several machines, Compose, backups, migrations and a full disk."""
 
+import json
 import os
 import re
 import shutil
+import signal
 import sqlite3
 import stat
 import subprocess
@@ -20,6 +22,7 @@ from sqlalchemy import text
 
 import nanoring
 from nanoring import JobError
+from nanoring._children import Children
 from nanoring._embedded import valkey_command
 from nanoring_storage.database import Database
 from nanoring_storage.errors import SetupError
@@ -85,6 +88,16 @@ def test_a_worker_that_sees_another_store_refuses_to_start(service, tmp_path):
 def test_a_wrong_setting_is_named(tmp_path, setting, said):
     with pytest.raises(SetupError, match=said):
         migrate(Settings.load(data_dir=tmp_path, **setting))
+
+
+def test_a_start_ends_the_children_of_a_killed_supervisor_and_no_other_process(tmp_path):
+    left, other = (psutil.Popen(["sleep", "100"], process_group=0) for _ in range(2))
+    record = {left.pid: left.create_time(), other.pid: other.create_time() - 1}
+    (tmp_path / "children.json").write_text(json.dumps(record))
+    Children(tmp_path / "children.json", {}, None)
+    assert (left.poll(), other.poll()) == (-signal.SIGKILL, None)
+    other.kill()
+    other.wait()
 
 
 def test_one_two_and_three_workers_give_the_same_bits(tmp_path):

@@ -98,9 +98,9 @@ def test_everything_is_killed_at_once_and_again_while_the_result_is_finalised(se
     assert_work_goes_on(job)
 
 
-def test_the_supervisor_is_killed_and_leaves_a_child_behind(service, job):
-    children, stuck = service.tree()[1:], service.part("api")
-    stuck.suspend()  # so that it cannot follow its parent
+def test_the_supervisor_is_killed_and_leaves_its_children_behind(service, job):
+    children = service.tree()[1:]
+    service.part("api").suspend()
     kill([service.process])
     service.start()
     until(lambda: all(map(is_gone, children)))

@@ -1,5 +1,6 @@
 """Starts a Celery worker: a parent that listens to the broker, and children that compute."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -25,7 +26,7 @@ from nanoring_worker.shift import Shift
 
 log = logging.getLogger("nanoring.worker")
 
-_NICENESS = 5  # so that the API answers at once while every core computes
+_NICENESS = 10  # so that the API answers at once while every core computes
 
 
 class PromptConsumer(Consumer):
@@ -85,6 +86,7 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
         quiet=True,
     )
     log.info("Starting %d worker processes on %s", processes, name)
+    gc.freeze()  # so that the children share the libraries' memory, and collect quickly
     worker.start()
     return int(worker.exitcode or 0)
 
