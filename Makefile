@@ -9,7 +9,7 @@ run: $(VENV)/.base
 	$(BIN)/nanoring run examples/lh2.json --out results
 
 test: $(VENV)/.test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

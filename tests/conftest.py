@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+os.nice(max(10 - os.nice(0), 0))  # as the workers do, which would otherwise be starved
 
 settings.register_profile(
     "quick",

@@ -4,11 +4,13 @@ import pickle
 import subprocess
 import sys
 from types import SimpleNamespace
+from typing import is_typeddict
 
 import numpy as np
 import pytest
 
 import nanoring
+from nanoring import _replies
 from nanoring_storage.home import ensure_admin_token, write_address
 from support.engine import assert_same_bits, custom, local
 from support.fixtures import on_sqlite
@@ -22,6 +24,16 @@ def test_importing_loads_no_server_code_and_no_numerics():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"nanoring_api", "nanoring_worker", "nanoring_storage", "numpy", "pydantic"}
     assert all(hasattr(nanoring, name) for name in nanoring.__all__)
+
+
+@on_sqlite
+def test_the_typed_replies_have_the_fields_of_the_openapi_document(http):
+    schemas = http.get("/openapi.json").json()["components"]["schemas"]
+    typed = {name: each for name, each in vars(_replies).items() if is_typeddict(each)}
+    assert len(typed) > 10
+    for name, each in typed.items():
+        described = schemas["ListedJob" if name == "Status" else name]["properties"]
+        assert set(each.__annotations__) == set(described), name
 
 
 @on_sqlite

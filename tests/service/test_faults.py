@@ -174,11 +174,11 @@ def test_the_database_is_away_also_at_submission(service, client, job):
 
 
 def test_ctrl_c_hands_the_work_back_and_leaves_no_process(service, job):
-    processes = service.tree()
+    processes, before = service.tree(), len(service.log())
     assert service.stop() == 0
     assert all(map(is_gone, processes))
     service.start()
-    assert "Traceback" not in service.log()
+    assert "Traceback" not in service.log()[before:]
 
 
 def test_a_chunk_that_kills_its_worker_every_time(service, client):

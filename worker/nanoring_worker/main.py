@@ -59,7 +59,7 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
     shifts: list[Shift] = []  # a child's own
 
     def begin(**_: object) -> None:
-        os.nice(_NICENESS)
+        os.nice(max(_NICENESS - os.nice(0), 0))
         bell = Bell(app, installation)
         shifts.append(Shift(Ledger(settings), bell, kind, name, lambda: bool(stopping.value)))
         shifts[0].begin()

@@ -39,18 +39,14 @@ def solve(problem: Problem, solver: Solver, device: Device, pulse: Pulse) -> Sol
 
 class _Fock:
     def __init__(self, problem: Problem, solver: Solver, device: Device) -> None:
-        self.problem, self.solver, self.xp = problem, solver, device.xp
+        self.problem, self.solver = problem, solver
+        self.xp = xp = device.xp
         self.space = space = FockSpace(problem.frequency, solver.max_phonons or 0)
         self.interaction = device.sparse(space.interaction(problem.coupling))
-        self.energy, self.raised, self.factor, self.waves, self.dipole_products, self.coupling = (
-            map(
-                self.xp.asarray,
-                (
-                    *(space.energy, space.raised, space.factor),
-                    *(plane_waves(problem.sites), problem.dipole_products, problem.coupling),
-                ),
-            )
-        )
+        self.energy, self.waves = xp.asarray(space.energy), xp.asarray(plane_waves(problem.sites))
+        self.raised, self.factor = xp.asarray(space.raised), xp.asarray(space.factor)
+        self.dipole_products = xp.asarray(problem.dipole_products)
+        self.coupling = xp.asarray(problem.coupling)
         self.products = 0
 
     def propagate(

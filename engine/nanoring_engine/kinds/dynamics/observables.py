@@ -193,7 +193,7 @@ SUMMARIES = {
     ),
     "relative_deviation": Observable(
         Variable((), "1", "largest deviation over the phonons' mean gain in energy"),
-        lambda run: run.solution.deviation.max(axis=1) / run.phonon_gain.mean(axis=1),
+        Trajectories.relative_deviation,
         _no_phonons,
     ),
     "final_sink_probability": Observable(

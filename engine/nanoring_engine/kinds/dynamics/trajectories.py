@@ -81,6 +81,11 @@ class Trajectories:
         squared_nm = ((positions - positions[start.site]) ** 2).sum(axis=1) / 100
         return self.solution.population @ self.xp.asarray(squared_nm)
 
+    def relative_deviation(self) -> DeviceArray:
+        """0 if a sink has emptied the system before the first output."""
+        gain = self.xp.maximum(self.phonon_gain.mean(axis=1), 1e-100)
+        return self.solution.deviation.max(axis=1) / gain
+
     def steady(self, values: DeviceArray) -> DeviceArray:
         late = window(self.spec, self.spec.output.steady_from_fs, self.spec.time.stop_fs)
         return values[:, late].mean(axis=1, dtype=float)

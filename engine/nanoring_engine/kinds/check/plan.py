@@ -1,36 +1,26 @@
-"""`kind: check`: how wrong a spec's result is, from statistics, integration and the ansatz."""
+"""Which runs a check needs, and can afford."""
 
 import json
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
 
-import numpy as np
 import xarray as xr
 from pydantic import Field
 
 from nanoring_engine.errors import SpecError, refusal
+from nanoring_engine.kinds.check.comparison import Comparison
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
 from nanoring_engine.limits import Limits
 from nanoring_engine.plan import CompositePlan
 from nanoring_engine.validation import Model, Positive
-from nanoring_engine.variables import Coordinate, Keep
+from nanoring_engine.variables import Keep, Variable
 
 _PILOT = 64  # realizations from which the statistical error is scaled
 _TIGHTER, _TIGHTEST = 100, 1e-12
 _MOST_PHONONS = 30
-# Fock has converged for a variable if the last phonon changed it by less than this share of D1's
-# error, or of the variable's size.
-_OF_THE_ERROR, _OF_THE_SIZE = 0.25, 0.005
-_COLUMNS = {
-    "largest_value": "largest size of the variable",
-    "statistical_error": "largest standard error of the whole ensemble's mean",
-    "integration_error": "largest change under a tighter tolerance",
-    "ansatz_error": "largest difference between D1 and Fock",
-    "fock_error": "largest change of Fock under its last phonon",
-}
 
 
 class CheckOptions(Model):
@@ -71,6 +61,8 @@ class CheckPlan(CompositePlan):
             1 if whole.is_clean else min(spec.realizations, whole.realizations),
         )
         self._names = [name for name in whole.kept(Keep.MEAN) if "deviation" not in name]
+        if not self._names:
+            raise refusal("base.output", [], "stores no mean to check", "Name a variable.")
         affordable = max(self._few, int(spec.budget_cpu_seconds / whole.seconds_each))
         pilot = 1 if whole.is_clean else min(whole.realizations, _PILOT, affordable)
         tolerance = min(whole.spec.solver.allowed_error / _TIGHTER, 1e-7)
@@ -124,55 +116,14 @@ class CheckPlan(CompositePlan):
         done = [each.load() for each in results if each is not None and not each.attrs["partial"]]
         if len(done) < len(results):
             return xr.Dataset()
-        pilot, usual, tight, *fock = done
-        share = (pilot.attrs["realizations"] / self._whole.realizations) ** 0.5
-        rows = np.full((len(self._names), len(_COLUMNS)), np.nan)
-        curves = {}
-        for row, name in zip(rows, self._names, strict=True):
-            row[:3] = (
-                _most(tight[name]),
-                share * _most(pilot[f"{name}_sem"]),
-                _most(usual[name] - tight[name]),
-            )
-            if tight[name].dims:
-                curves[f"{name}_d1"] = _titled(tight[name], "D1")
-            if fock:
-                row[3:] = _most(tight[name] - fock[1][name]), _most(fock[1][name] - fock[0][name])
-                if tight[name].dims:
-                    curves[f"{name}_fock"] = _titled(fock[1][name], "Fock")
-        size, _, integration, ansatz, cutoff = rows.T
-        has_converged = (
-            cutoff <= np.maximum(_OF_THE_ERROR * ansatz, _OF_THE_SIZE * size) + integration + 1e-6
-        )
-        verdicts = np.where(has_converged, "converged", "not converged" if fock else "not run")
-        table = {
-            **dict(zip(_COLUMNS, rows.T, strict=True)),
-            "quantity_units": np.array(
-                [tight[name].attrs["units"] for name in self._names], object
-            ),
-            "fock_state": verdicts.astype(object),
-        }
-        names = _COLUMNS | {"quantity_units": "units of the row", "fock_state": "state of Fock"}
-        arrays = {
-            name: xr.Variable("quantity", column, {"units": "1", "long_name": names[name]})
-            for name, column in table.items()
-        }
-        quantity = Coordinate("quantity", np.array(self._names, object), "1", "variable")
-        checked = xr.Dataset({**arrays, **curves}, {"quantity": quantity.as_variable()})
-        if "deviation" in tight:
-            checked["deviation"] = tight["deviation"]
-        deviation = _most(tight["deviation" if "deviation" in tight else "largest_deviation"])
-        scalars = {"largest_deviation": (deviation, "cm-1", "largest deviation of D1")}
-        if fock:
-            weight = float(fock[1]["worst_top_shell_weight"])
-            scalars["max_phonons"] = (self._cutoff, "1", "higher cutoff of the Fock runs")
-            scalars["worst_top_shell_weight"] = (weight, "1", "largest weight in its top shell")
-        for name, (value, units, long_name) in scalars.items():
-            checked[name] = xr.Variable((), float(value), {"units": units, "long_name": long_name})
-        open_names = [
-            n for n, is_good in zip(self._names, has_converged, strict=True) if not is_good
-        ]
-        warnings = json.loads(usual.attrs["warnings"]) + self._doubts(open_names, deviation)
+        comparison = Comparison(self._whole.realizations, *done)
+        checked = comparison.dataset(self._names)
+        if self._cutoff:
+            about = Variable((), "1", "higher cutoff of the Fock runs").attributes()
+            checked["max_phonons"] = ((), float(self._cutoff), about)
+        open_names = checked["quantity"].values[checked["fock_state"].values != "converged"]
+        doubts = self._doubts(list(open_names), float(checked["largest_deviation"]))
+        warnings = json.loads(comparison.usual.attrs["warnings"]) + doubts
         return checked.assign_attrs(warnings=json.dumps(warnings))
 
     def _doubts(self, open_names: Sequence[str], deviation: float) -> list[str]:
@@ -194,11 +145,3 @@ class CheckPlan(CompositePlan):
             f"Fock has not converged at {self._cutoff} phonons for {', '.join(open_names)}, so "
             f"their ansatz errors are rough. Raise the budget, or shorten the time. {instead}"
         ]
-
-
-def _most(array: xr.DataArray) -> float:
-    return float(np.abs(array.values).max())
-
-
-def _titled(array: xr.DataArray, method: str) -> xr.DataArray:
-    return array.drop_encoding().assign_attrs(long_name=f"{array.attrs['long_name']} by {method}")
