@@ -15,7 +15,7 @@ from benchmarks.measure import Row
 from benchmarks.service import running
 from nanoring_engine.units import BOLTZMANN, RAD_PER_FS
 
-_CUTOFFS = {0.02: 3, 0.05: 4, 0.1: 4, 0.25: 5, 0.5: 6}  # of Fock, for each S
+_CUTOFFS = {0.001: 2, 0.02: 3, 0.1: 4, 0.25: 5, 0.5: 6}  # of Fock, for each S
 _WIDTHS = (0, 100, 300, 700)
 _DIMER = [[100.0, 100.0], [100.0, 0.0]]
 _RATE, _TEMPERATURE = 53.0, 300.0
@@ -39,7 +39,7 @@ def _against_fock() -> Iterator[Row]:
                     "phonons": {"huang_rhys": s},
                     "disorder": {"site_sigma_cm1": width},
                     "ensemble": {"realizations": 4},
-                    "time": {"stop_fs": 100, "step_fs": 5},
+                    "time": {"stop_fs": 100, "step_fs": 2},
                 }
                 jobs[width, s] = client.check(spec, max_phonons=cutoff)
         results = {key: job.wait(progress=False).dataset().load() for key, job in jobs.items()}
@@ -59,12 +59,22 @@ def _against_fock() -> Iterator[Row]:
                 label=f"σ = {width} cm⁻¹",
             )
             axes.set(
-                xlabel="Huang–Rhys factor S", title=f"largest error of {name.replace('_', ' ')}"
+                xscale="log",
+                xlabel="Huang–Rhys factor S",
+                title=f"largest error of {name.replace('_', ' ')}",
             )
             cells = (
                 f"{error:.2g} ± {doubt:.1g}" for error, doubt in zip(errors, doubts, strict=True)
             )
             yield Row(f"D1's error in {name}, σ = {width}, S = {list(_CUTOFFS)}", "; ".join(cells))
+        gaps = (
+            abs(r.population_d1 - r.population_fock) for r in (results[width, s] for s in _CUTOFFS)
+        )
+        passed = (gap.time[gap.max("site") > 0.02].values for gap in gaps)
+        times = "; ".join(f"{each[0]:g}" if len(each) else "later" for each in passed)
+        yield Row(f"The time in fs at which that in population passes 0.02, σ = {width}", times)
+    for axes in panels.values():
+        axes.set_ylim(bottom=0)
     panels["population"].legend(fontsize="small")
     figure.savefig("results/d1_error.png", dpi=80)
 
@@ -78,7 +88,7 @@ def _heom(reorganization: float, times_fs: Any, depth: int) -> Any:
     baths = [DrudeLorentzPadeBath(q, reorganization, _RATE, thermal, Nk=2) for q in sites]
     generator = qutip.liouvillian(qutip.Qobj(_DIMER)) + sum(bath.terminator()[1] for bath in baths)
     solver = HEOMSolver(generator, baths, depth, options={"progress_bar": False, "nsteps": 10**6})
-    return solver.run(sites[0], times_fs * RAD_PER_FS, e_ops=[sites[0]]).expect[0]
+    return solver.run(sites[0], times_fs * RAD_PER_FS, e_ops=[sites[0]]).expect[0].real
 
 
 def _against_heom() -> Iterator[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.baselines import diffrax_map, scipy_loop
-from benchmarks.measure import Row, alone, at_least, example, on_cores, race, seconds
+from benchmarks.measure import Row, alone, at_least, example, on_cores, race, seconds, side_by_side
 from nanoring_engine import _kernel
 from nanoring_engine.devices import Cpu
 from nanoring_engine.kinds.dynamics import DynamicsPlan
@@ -118,8 +118,9 @@ def large_ring() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    runs = [alone(example("lh2", count)) for count in (256, 2560, 256)]
-    time, memory = (2 * many / (before + after) for before, many, after in zip(*runs, strict=True))
+    """One large job beside ten small ones, so that the machine's slow spells hit both alike."""
+    many, few = side_by_side([example("lh2", 2560)], [example("lh2", 256)] * 10)
+    time, memory = 10 * many[0] / few[0], many[1] / few[1]
     yield Row("Ten times the realizations: time", f"{time:.1f} ×", "at most 10.5 ×", time <= 10.5)
     yield Row(
         "Ten times the realizations: peak memory", f"{memory:.2f} ×", "at most 1.1 ×", memory <= 1.1

@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -18,7 +18,8 @@ _ALONE = r"""
 import json, re, sys, time, nanoring
 nanoring.simulate({"kind": "dynamics"})
 started = time.perf_counter()
-nanoring.simulate(json.loads(sys.argv[1]))
+for spec in sys.argv[1:]:
+    nanoring.simulate(json.loads(spec))
 print(time.perf_counter() - started)
 print(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1])
 """
@@ -59,14 +60,20 @@ def race(works: Mapping[K, Callable[[], object]], rounds: int) -> dict[K, float]
     return {name: min(each[name] for each in times) for name in works}
 
 
-def alone(*specs: Mapping[str, Any]) -> tuple[float, float]:
-    """Run each spec in a new process, all at once. The longest time, and the peak memory."""
+def side_by_side(*series: Sequence[Mapping[str, Any]]) -> list[tuple[float, float]]:
+    """Run each series of specs in a new process, all at once. Each one's time and peak memory."""
     runs = [
-        subprocess.Popen([sys.executable, "-c", _ALONE, json.dumps(spec)], stdout=subprocess.PIPE)
-        for spec in specs
+        subprocess.Popen(
+            [sys.executable, "-c", _ALONE, *map(json.dumps, specs)], stdout=subprocess.PIPE
+        )
+        for specs in series
     ]
-    times, memories = zip(*(map(float, run.communicate()[0].split()) for run in runs), strict=True)
-    return max(times), 1024 * max(memories)
+    printed = (run.communicate()[0].split() for run in runs)
+    return [(float(time), 1024 * float(kibibytes)) for time, kibibytes in printed]
+
+
+def alone(spec: Mapping[str, Any]) -> tuple[float, float]:
+    return side_by_side([spec])[0]
 
 
 @contextmanager

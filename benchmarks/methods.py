@@ -55,7 +55,8 @@ def pair_sums() -> Iterator[Row]:
             _plain_response, plan, alpha, run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1)
         )
         tuned = partial(plan.spectra, run, cpu, lambda: None)
-        np.testing.assert_allclose(tuned()["response"][:, 0], plain(), atol=1e-4)
+        found = tuned()["response"][:, 0]
+        np.testing.assert_allclose(found, plain(), atol=1e-5 * np.abs(found).max())
         best = race({"plain": plain, "tuned": tuned}, rounds)
         work = f"2D pair sums against NumPy, 65 × 65, `{excitation}`"
         yield at_least(

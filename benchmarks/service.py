@@ -17,7 +17,7 @@ from sqlalchemy import insert, select
 
 from benchmarks.baselines import scipy_loop
 from benchmarks.engine import TOLERANCE, problem_of
-from benchmarks.measure import Row, alone, at_least, example, on_cores, race, seconds
+from benchmarks.measure import Row, at_least, example, on_cores, race, seconds, side_by_side
 from nanoring_engine.specs import make_plan
 from nanoring_storage.admission import Wishes
 from nanoring_storage.installation import migrate
@@ -54,7 +54,7 @@ def overhead() -> Iterator[Row]:
         small = median([through(seeded(seed, 1)) for seed in range(23)][3:])
         few, rounds = problem_of(example("lh2", 8)), []
         for seed in range(4):
-            halves, _ = alone(seeded(seed, 500), seeded(seed + 10, 500))
+            halves, _ = max(side_by_side([seeded(seed, 500)], [seeded(seed + 10, 500)]))
             scipy = seconds(partial(scipy_loop, few, TOLERANCE)) / 8 * 1000
             rounds.append((through(seeded(seed, 1000)), halves, scipy))
     whole, engine, scipy = map(min, zip(*rounds, strict=True))

@@ -21,7 +21,7 @@ def lazy_variable(
     fetch: Fetch,
     attributes: Mapping[Any, Any],
 ) -> xr.Variable:
-    lazy = indexing.LazilyIndexedArray(_Fetched(tuple(shape), dtype, fetch))
+    lazy: Any = indexing.LazilyIndexedArray(_Fetched(tuple(shape), dtype, fetch))
     return xr.Variable(dims, indexing.CopyOnWriteArray(lazy), attributes)
 
 

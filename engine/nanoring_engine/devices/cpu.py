@@ -14,7 +14,7 @@ from nanoring_engine.errors import DeviceError
 _ALIGNMENT = 64
 # Beyond this BLAS, which blocks its products for the cache, is faster. The benchmark
 # `crossover` measures it.
-_KERNEL_SITES = 400
+_KERNEL_SITES = 480
 
 
 def usable_cores() -> int:
