@@ -29,6 +29,7 @@ _SPEC = {
     "system": {"type": "ring", "sites": 7},
     "phonons": {"temperature_k": 1000},
     "disorder": {"site_sigma_cm1": 100},
+    "initial_state": {"type": "momentum", "index": 2},
     "sink": {"sites": [2]},
     "time": {"stop_fs": 4, "step_fs": 2},
 }

@@ -82,7 +82,12 @@ def test_run_starts_a_private_service_and_leaves_nothing_behind(tmp_path, monkey
     monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
     monkeypatch.setenv("NANORING_DATABASE_URL", "of another service")
     run = psutil.Popen(
-        [*NANORING, "run", "spec.json"], cwd=tmp_path, stdout=subprocess.PIPE, text=True
+        [*NANORING, "run", "spec.json"],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
+        # A shell's background job hands down an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     until(lambda: any("submitted" in log.read_text() for log in tmp_path.glob("tmp/*/service.log")))
     children = run.children(recursive=True)

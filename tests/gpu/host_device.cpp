@@ -25,9 +25,12 @@
 struct Index { unsigned x; };
 static thread_local Index threadIdx, blockIdx;
 static Index blockDim;
-static pthread_barrier_t barrier;
+// Two take turns. With one, ThreadSanitizer would order a thread that wakes late after those that
+// have already reached the next barrier, and would miss their races.
+static pthread_barrier_t barriers[2];
+static thread_local unsigned barriers_passed;
 
-static void __syncthreads() { pthread_barrier_wait(&barrier); }
+static void __syncthreads() { pthread_barrier_wait(&barriers[barriers_passed++ % 2]); }
 static void sincospi(double x, double* s, double* c) { sincos(M_PI * remainder(x, 2), s, c); }
 static void sincospif(float x, float* s, float* c) { sincosf(float(M_PI * remainder(x, 2)), s, c); }
 
@@ -88,7 +91,7 @@ int main() {
     ASAN_POISON_MEMORY_REGION(shared + head.shared_bytes,
                               sizeof nanoring_shared - head.shared_bytes);
     blockDim.x = unsigned(head.threads);
-    pthread_barrier_init(&barrier, nullptr, blockDim.x);
+    for (auto& each : barriers) pthread_barrier_init(&each, nullptr, blockDim.x);
     for (unsigned block = 0; block < head.blocks; ++block) {
         memset(shared, 0xff, head.shared_bytes);  // NaN: a block finds shared memory undefined
         std::vector<std::thread> threads;

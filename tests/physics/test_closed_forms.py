@@ -66,14 +66,12 @@ def test_uncoupled_sites_are_displaced_oscillators(method, temperature):
     assert result.deviation.max() < 1e-3
 
 
-@pytest.mark.parametrize("rate", [167, 50_000, 500_000])
-def test_one_site_decays_into_the_sink(method, rate):
+@pytest.mark.parametrize(("rate", "stop"), [(167, 100), (50_000, 50), (500_000, 10)])
+def test_one_site_decays_into_the_sink(method, rate, stop):
     spec = {"system": custom([[12000]]), "phonons": local((500, 0.7)), "sink": {"rate_cm1": rate}}
-    result = run({**spec, "time": times(100, 10)}, method)
+    result = run({**spec, "time": times(stop, 10)}, method)
     left = np.exp(-rate * CM * result.time)
-    np.testing.assert_allclose(
-        result.population[:, 0], left, rtol=1e-3 if rate > 50_000 else 1e-4, atol=1e-300
-    )
+    np.testing.assert_allclose(result.population[:, 0], left, rtol=1e-4, atol=1e-300)
     np.testing.assert_allclose(result.sink_probability, 1 - left, atol=1e-6)
     np.testing.assert_allclose(result.coherence_size, 1)
 
