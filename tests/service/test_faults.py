@@ -1,5 +1,6 @@
 """Real processes are killed, frozen and cut off. An accepted job still ends, with the same bits."""
 
+import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -87,13 +88,20 @@ def test_a_part_is_killed_and_started_again(service, job, name):
     assert_work_goes_on(job)
 
 
-def test_everything_is_killed_at_once_and_again_while_the_result_is_finalised(service, job):
+def test_everything_is_killed_at_once_and_again_while_the_result_is_finalised(service, client, job):
+    chunk = until(lambda: service.chunks_done(job))[0]
     kill(service.tree())
+    # Only the last step reads samples. A pipe in their place holds it there.
+    (samples,) = (service.store / job.id / "work").glob(f"{chunk}-*.samples")
+    kept = samples.rename(service.folder / "samples")
+    os.mkfifo(samples)
     service.start()
-    processes, work = service.tree(), service.store / job.id / "work"
-    until(lambda: any(work.glob("result-*")), pause=0.001)
-    kill(processes[::-1])
-    assert f"job={job.id} succeeded" not in service.log()
+    until(lambda: job.refresh().progress["done"] == job.progress["total"], 30)
+    holder(client, job)
+    kill(service.tree())
+    kept.replace(samples)
+    # What it would have left between putting the store in place and its commit.
+    (service.store / job.id / "result.zarr" / "unfinished").mkdir(parents=True)
     service.start()
     assert_work_goes_on(job)
 
