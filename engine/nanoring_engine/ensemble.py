@@ -1,25 +1,26 @@
 """Computes chunks of realizations, and reduces them as it goes.
 
-A chunk is cut into blocks. Each block is reduced on the device, and the blocks of a chunk merge in
-their order. A batch is as many blocks as the device integrates at once, and has no effect on the
-result.
+A chunk is cut into blocks, and each block is reduced on the device. A batch is as many blocks as
+the device integrates at once. Neither size has an effect on the order of merging: see tally.py.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nanoring_engine.arrays import DeviceArray, HostArray, squared_modulus
+from nanoring_engine.arrays import DeviceArray, HostArray
 from nanoring_engine.devices import Device
 from nanoring_engine.errors import DeviceError, SolverError
-from nanoring_engine.plan import EnsemblePlan, cut, power_of_two
+from nanoring_engine.plan import EnsemblePlan, power_of_two
 from nanoring_engine.solvers.problem import Pulse
-from nanoring_engine.tally import Tally
+from nanoring_engine.tally import Tally, carried, merge, moments
 from nanoring_engine.variables import Keep
 
 
@@ -27,36 +28,65 @@ from nanoring_engine.variables import Keep
 class Reduced:
     """What is kept of some consecutive realizations."""
 
-    tally: Tally
+    pieces: Sequence[Tally]
     samples: Mapping[str, HostArray]
+
+    @property
+    def count(self) -> int:
+        return sum(piece.count for piece in self.pieces)
+
+    @property
+    def tally(self) -> Tally:
+        return merge(self.pieces)
 
 
 def compute_chunks(
-    plan: EnsemblePlan, chunks: Sequence[range], device: Device, pulse: Pulse
+    plan: EnsemblePlan,
+    chunks: Sequence[range],
+    device: Device,
+    pulse: Pulse,
+    head: Reduced | None = None,
 ) -> Iterator[Reduced]:
+    """`head` is the start of the first chunk, as a smaller ensemble left it."""
     if plan.is_clean:
         (one,) = _compute_blocks(plan, [chunks[0][:1]], device, pulse)
         for count in map(len, chunks):
             copies = {name: np.repeat(each, count, axis=0) for name, each in one.samples.items()}
-            yield Reduced(replace(one.tally, count=count), copies)
+            yield Reduced([replace(one.tally, count=count)], copies)
         return
+    # A GPU's sums round by the shape of the block, so it keeps its bits only in whole chunks.
+    known = [head] if head and device.kind == "cpu" else []
     size = power_of_two(min(device.block_bytes / plan.bytes_each, plan.chunk_size))
-    cuts = [cut(chunk, size) for chunk in chunks]
+    missing = [chunks[0][sum(each.count for each in known) :], *chunks[1:]]
+    cuts = [list(_blocks(each, size)) for each in missing]
     reduced = _compute_blocks(plan, [block for each in cuts for block in each], device, pulse)
     for blocks in cuts:
-        tally, samples = Tally(), []
-        for _ in blocks:
-            block = next(reduced)
-            tally = tally.then(block.tally)
-            samples.append(block.samples)
-        joined = {name: np.concatenate([each[name] for each in samples]) for name in samples[0]}
-        yield Reduced(tally, joined)
+        yield _chunk_of(chain(known, islice(reduced, len(blocks))))
+        known = []
+
+
+def _blocks(realizations: range, largest: int) -> Iterator[range]:
+    """Each is a power of two long, and starts at a multiple of its length."""
+    while realizations:
+        size = math.gcd(realizations.start, power_of_two(min(len(realizations), largest)))
+        yield realizations[:size]
+        realizations = realizations[size:]
+
+
+def _chunk_of(blocks: Iterable[Reduced]) -> Reduced:
+    pieces: Sequence[Tally] = ()
+    samples = []
+    for block in blocks:
+        pieces = reduce(carried, block.pieces, pieces)
+        samples.append(block.samples)
+    return Reduced(pieces, {n: np.concatenate([each[n] for each in samples]) for n in samples[0]})
 
 
 def _compute_blocks(
     plan: EnsemblePlan, blocks: list[range], device: Device, pulse: Pulse
 ) -> Iterator[Reduced]:
-    at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // len(blocks[0]))
+    largest = max(map(len, blocks), default=1)
+    at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // largest)
     while blocks:
         batch = _consecutive(blocks[:at_once])
         reduced = _compute_batch(plan, batch, device, pulse)
@@ -120,11 +150,9 @@ def _reduce(
                 "solver.precision.",
             )
         if Keep.MEAN in variable.keep:
-            middle = each.mean(axis=0)
-            mean[name] = device.to_host(middle)
-            spread[name] = device.to_host(squared_modulus(each - middle).sum(axis=0))
+            mean[name], spread[name] = map(device.to_host, moments(xp, each))
         if Keep.WORST in variable.keep:
             worst[name] = float(each.max())
         if Keep.SAMPLES in variable.keep:
             samples[name] = device.to_host(each)
-    return Reduced(Tally(len(block), mean, spread, worst, frozenset([device.name])), samples)
+    return Reduced([Tally(len(block), mean, spread, worst, frozenset([device.name]))], samples)

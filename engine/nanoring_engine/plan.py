@@ -25,8 +25,6 @@ ReadSamples: TypeAlias = Callable[[str], Iterator[HostArray]]
 _CHUNK_SECONDS = 1.0
 _CHUNK_SAMPLE_BYTES = 64 << 20
 _LARGEST_CHUNK = 4096
-# With fewer realizations a standard error is itself uncertain by more than an eighth.
-FEWEST_FOR_TARGET = 32
 
 
 class Plan(ABC):
@@ -112,7 +110,8 @@ class EnsemblePlan(Plan):
     ) -> Iterator[Mapping[str, DeviceArray]]:
         """For each block of realizations, every variable with a leading axis over the block.
 
-        The blocks are consecutive. One's values must not depend on which others come with it.
+        The blocks are consecutive. On a CPU a realization's bits must not depend on which others
+        come with it, and on a GPU a block's.
         """
 
     def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:
@@ -123,17 +122,25 @@ class EnsemblePlan(Plan):
         return []
 
     @cached_property
-    def family(self) -> str:
-        """Equal for specs that differ only in their number of realizations, and so share chunks."""
+    def family(self) -> str | None:
+        """Equal for specs that differ only in where they stop, and so share their realizations.
+        None for a clean one, which has nothing to gain from that."""
+        if self.is_clean:
+            return None
         data = self.spec.model_dump()
-        del data["ensemble"]["realizations"]
+        del data["ensemble"]["realizations"], data["ensemble"]["target_sem"]
         return hashlib.sha256(json.dumps([VERSION, self.chunk_size, data]).encode()).hexdigest()
 
     def is_enough(self, tally: Tally) -> bool:
         """Whether the target is met. It is asked after each chunk, in their order."""
-        if not self.target_sem or tally.count < FEWEST_FOR_TARGET:
-            return False
-        return all(tally.standard_error(n).max() <= most for n, most in self.target_sem.items())
+        return bool(self.target_sem) and self._meets_target(tally.judged_errors())
+
+    def may_stop_before(self, tally: Tally) -> bool:
+        """Whether the target may be met at an earlier chunk than the tally's last."""
+        return bool(self.target_sem) and self._meets_target(tally.earlier_errors)
+
+    def _meets_target(self, errors: Mapping[str, float]) -> bool:
+        return all(errors.get(name, math.inf) <= most for name, most in self.target_sem.items())
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return tuple(self.sizes[dim] for dim in variable.dims)
@@ -146,9 +153,12 @@ class EnsemblePlan(Plan):
         return sum(math.prod(self.shape(v)) * v.dtype.itemsize for v in self.kept(keep).values())
 
     def bytes_for(self, realizations: int) -> int:
-        """The moments of the whole chunks are kept beside the result, for a larger ensemble."""
-        moments = (4 if realizations >= self.chunk_size else 2) * self.kept_bytes(Keep.MEAN)
-        return moments + realizations * self.kept_bytes(Keep.SAMPLES)
+        """With the tallies that a larger ensemble goes on from: one of the whole chunks, and the
+        pieces of an incomplete one."""
+        whole, rest = divmod(realizations, self.chunk_size)
+        tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
+        means = 2 * (1 + tallies) * self.kept_bytes(Keep.MEAN)
+        return means + realizations * self.kept_bytes(Keep.SAMPLES)
 
     @property
     def stored_bytes(self) -> int:

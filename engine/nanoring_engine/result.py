@@ -50,7 +50,8 @@ def finish(plan: EnsemblePlan, tally: Tally, samples: ReadSamples) -> xr.Dataset
         if not (error := float(result[f"{name}_sem"].max(skipna=False))) <= target:
             warnings.append(
                 f"After {tally.count} realizations the standard error of {name} is {error:.2g}, "
-                f"over its target of {target:g}. Ask for more: only the new ones are computed."
+                f"over its target of {target:g}. Ask for more: a service computes only the new "
+                "ones."
             )
     return result.assign_attrs(
         partial=0,

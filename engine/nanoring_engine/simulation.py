@@ -8,7 +8,7 @@ import xarray as xr
 from nanoring_engine.arrays import HostArray
 from nanoring_engine.devices import Device
 from nanoring_engine.ensemble import Reduced, compute_chunks
-from nanoring_engine.plan import CompositePlan, EnsemblePlan, Plan
+from nanoring_engine.plan import CompositePlan, EnsemblePlan, Plan, cut
 from nanoring_engine.result import as_samples, combine, finish
 from nanoring_engine.tally import Tally
 from nanoring_engine.variables import Keep
@@ -53,8 +53,6 @@ def _simulate_ensemble(
 
 def _chunks(plan: EnsemblePlan, device: Device) -> Iterator[Reduced]:
     whole, size = range(plan.realizations), plan.chunk_size
-    at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // size)
-    for first in range(0, plan.chunks, at_once):
-        numbers = range(plan.chunks)[first : first + at_once]
-        chunks = [whole[number * size : (number + 1) * size] for number in numbers]
-        yield from compute_chunks(plan, chunks, device, lambda: None)
+    batch = size * max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // size)
+    for first in whole[::batch]:
+        yield from compute_chunks(plan, cut(whole[first:][:batch], size), device, lambda: None)

@@ -5,6 +5,7 @@ Only the user's own jobs are reused: even an early answer would betray somebody 
 
 import itertools
 import secrets
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -17,14 +18,12 @@ from nanoring_storage.accounts import check_quotas
 from nanoring_storage.database import Transaction
 from nanoring_storage.schema import (
     ACTIVE,
-    REDUCTION,
     DeviceWish,
     Job,
     JobSpec,
     JobTag,
     Litter,
     Part,
-    Task,
     User,
 )
 from nanoring_storage.settings import Settings
@@ -120,20 +119,32 @@ class Admission:
             Job.owner == self._user,
             Job.family.in_([row.family for row in rows if row.family]),
             Job.state == "succeeded",
-            Job.total >= Job.chunk_size,
         )
-        finished = session.execute(kin.order_by(Job.total)).all()
+        finished = defaultdict(list)
+        for family, source, total in session.execute(kin):
+            finished[family].append((source, total))
         for row, moment in zip(rows, itertools.count(int(session.now * 1e6)), strict=False):
             row.id, row.created_at = f"{moment:014x}{secrets.token_hex(5)}", session.now
-            for family, source, total in finished:  # the largest that is not too large
-                if family == row.family and total // row.chunk_size <= row.total // row.chunk_size:
-                    row.source_id = source
+            row.source_id = _best_source(row, finished[row.family])
         session.add_all(rows)
         session.flush()
         session.add_all(
             JobSpec(job_id=row.id, text=self._plans[row.fingerprint].spec_json) for row in rows
         )
-        session.add_all(Task(job_id=row.id, chunk=REDUCTION) for row in rows if row.source_id)
+        for row in rows:
+            if row.source_id:
+                lifecycle.refresh(session, row)
+
+
+def _best_source(job: Job, finished: Sequence[tuple[str, int]]) -> str | None:
+    """Of some ids with their realizations, the one of which the job can take over the most."""
+
+    def usable(total: int) -> int:
+        whole = total - total % job.chunk_size
+        return total if total <= job.total else whole if whole <= job.total else 0
+
+    most, source = max(((usable(total), source) for source, total in finished), default=(0, None))
+    return source if most else None
 
 
 def set_tags(session: Transaction, job: Job, tags: Sequence[str]) -> None:
@@ -156,11 +167,8 @@ def _row(user: str, plan: Plan) -> Job:
     if isinstance(plan, EnsemblePlan):
         by_memory = _MERGE_BYTES // (2 * plan.kept_bytes(Keep.MEAN) + 1)
         job.merge_every = 1 if plan.target_sem else max(1, min(_MERGE_CHUNKS, by_memory))
-        job.family, job.chunk_size, job.stored_bytes = (
-            plan.family,
-            plan.chunk_size,
-            plan.stored_bytes,
-        )
+        job.family, job.chunk_size = plan.family, plan.chunk_size
+        job.stored_bytes = plan.stored_bytes
     else:
         assert isinstance(plan, CompositePlan)
         job.parts, job.chunk_size, job.stored_bytes = len(plan.parts), 1, plan.own_bytes

@@ -1,13 +1,18 @@
 """A job's folder in the store.
 
     <job>/result.zarr                    once it has succeeded
-    <job>/whole.tally                    the moments of its whole chunks, for a larger ensemble
+    <job>/final.tally                    its moments, for a larger ensemble to go on from
+    <job>/work/<chunk>.head              the start of a chunk, taken over from a smaller ensemble
     <job>/work/<chunk>-<token>.tally     a chunk's moments, until they are merged
     <job>/work/<chunk>-<token>.samples   its samples, until they are published
     <job>/work/merged-<token>.tally      the running tally
     <job>/work/result-<token>            a store being written
 
-Each attempt writes under its own token, and the ledger says which token counts.
+Each attempt writes under its own token, and the ledger says which token counts. A head has no
+token: every attempt writes the same, and without one its chunk is computed from the start.
+
+A file holds a list of tallies. That of a chunk has its pieces, and `final.tally` has one for all
+the whole chunks, if there are any, and then the pieces of an incomplete one.
 """
 
 import errno
@@ -15,10 +20,9 @@ import io
 import json
 import shutil
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -30,7 +34,12 @@ from nanoring_storage.errors import DamagedError
 from nanoring_storage.schema import REDUCTION
 from nanoring_storage.settings import Settings
 
+Wanted: TypeAlias = Callable[[str], bool]  # whether to read a variable
 _CONTENTS = "contents.json"
+
+
+def everything(_: str) -> bool:
+    return True
 
 
 class DamagedChunkError(DamagedError):
@@ -49,7 +58,7 @@ class JobFolder:
         self.path = self._store / job_id
         self.result = self.path / "result.zarr"
         self.work = self.path / "work"
-        self._whole = self.path / "whole.tally"
+        self._final = self.path / "final.tally"
 
     def prepare(self, size: int) -> None:
         """Refuse before the disk is full, so that the ledger still has room to record it."""
@@ -59,39 +68,36 @@ class JobFolder:
 
     def write_chunk(self, chunk: int, token: str, reduced: Reduced) -> None:
         self.write_samples(chunk, token, reduced.samples)
-        self.write_tally(chunk, token, reduced.tally)
+        self.write_tallies(chunk, token, reduced.pieces)
 
     def write_samples(self, chunk: int, token: str, samples: Mapping[str, HostArray]) -> None:
         """Its name is safe on disk once a tally has been written after it."""
         if samples:
-            self._write(self._file(chunk, token, "samples"), {}, samples)
+            self._write(self._file(chunk, token, "samples"), Reduced([], samples))
 
-    def write_tally(self, chunk: int, token: str, tally: Tally) -> None:
-        """The chunk REDUCTION stands for the running tally."""
-        arrays = {f"mean/{name}": array for name, array in tally.mean.items()}
-        arrays |= {f"spread/{name}": array for name, array in tally.spread.items()}
-        facts = {"count": tally.count, "worst": tally.worst, "devices": sorted(tally.devices)}
-        self._write(self._file(chunk, token, "tally"), facts, arrays)
+    def write_tallies(self, chunk: int, token: str, tallies: Sequence[Tally]) -> None:
+        """The chunk REDUCTION stands for the running tally, which in the end becomes the final."""
+        self._write(self._file(chunk, token, "tally"), Reduced(tallies, {}))
         sync(self.work)
 
-    def read_tally(self, chunk: int, token: str, wanted: Callable[[str], bool]) -> Tally:
-        return self._read_tally(chunk, self._file(chunk, token, "tally"), wanted)
+    def write_head(self, chunk: int, head: Reduced) -> None:
+        self._write(self.work / f"{chunk}.head", head)
 
-    def read_whole_chunks(self) -> Tally:
-        return self._read_tally(REDUCTION, self._whole, lambda _: True)
+    def read_tallies(self, chunk: int, token: str, wanted: Wanted = everything) -> Sequence[Tally]:
+        return _read(chunk, self._file(chunk, token, "tally"), wanted).pieces
 
-    def _read_tally(self, chunk: int, path: Path, wanted: Callable[[str], bool]) -> Tally:
-        with self._open(chunk, path) as (facts, read):
-            names = [
-                key.removeprefix("mean/") for key in facts["arrays"] if key.startswith("mean/")
-            ]
-            mean = {name: read(f"mean/{name}") for name in names if wanted(name)}
-            spread = {name: read(f"spread/{name}") for name in mean}
-            return Tally(facts["count"], mean, spread, facts["worst"], frozenset(facts["devices"]))
+    def read_final(self) -> Sequence[Tally]:
+        return _read(REDUCTION, self._final).pieces
 
     def read_samples(self, chunk: int, token: str, name: str) -> HostArray:
-        with self._open(chunk, self._file(chunk, token, "samples")) as (_, read):
-            return read(name)
+        path = self._file(chunk, token, "samples")
+        return _read(chunk, path, lambda each: each == name).samples[name]
+
+    def read_head(self, chunk: int) -> Reduced | None:
+        try:
+            return _read(chunk, self.work / f"{chunk}.head")
+        except DamagedChunkError:
+            return None
 
     def remove_tally(self, chunk: int, token: str) -> None:
         self._file(chunk, token, "tally").unlink(missing_ok=True)
@@ -103,7 +109,7 @@ class JobFolder:
         if not self.draft(token).exists():  # this attempt did it, and then lost the database
             return
         if (tally := self._file(REDUCTION, token, "tally")).exists():
-            tally.replace(self._whole)
+            tally.replace(self._final)
         if self.result.exists():  # damaged, or left by an attempt that died before its commit
             self.result.rename(self.work / f"replaced-{token}")
         self.draft(token).rename(self.result)
@@ -118,28 +124,56 @@ class JobFolder:
     def _file(self, chunk: int, token: str, suffix: str) -> Path:
         return self.work / f"{'merged' if chunk == REDUCTION else chunk}-{token}.{suffix}"
 
-    def _write(self, path: Path, facts: dict[str, Any], arrays: Mapping[str, HostArray]) -> None:
+    def _write(self, path: Path, content: Reduced) -> None:
         """A zip file of .npy members, for the checksum that zip keeps of each."""
+        arrays = {f"samples/{name}": array for name, array in content.samples.items()}
+        for at, tally in enumerate(content.pieces):
+            arrays |= {f"{at}/mean/{name}": array for name, array in tally.mean.items()}
+            arrays |= {f"{at}/spread/{name}": array for name, array in tally.spread.items()}
+        contents = {"samples": list(content.samples), "tallies": list(map(_facts, content.pieces))}
         self.prepare(sum(array.nbytes for array in arrays.values()))
         with zipfile.ZipFile(path, "w") as archive:
-            archive.writestr(_CONTENTS, json.dumps({**facts, "arrays": list(arrays)}))
+            archive.writestr(_CONTENTS, json.dumps(contents))
             for name, array in arrays.items():
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     np.save(member, array, allow_pickle=False)
         sync(path)
 
-    @contextmanager
-    def _open(
-        self, chunk: int, path: Path
-    ) -> Iterator[tuple[dict[str, Any], Callable[[str], HostArray]]]:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                # Reading a member whole is what makes zipfile test its checksum.
-                yield (
-                    json.loads(archive.read(_CONTENTS)),
-                    lambda name: np.load(io.BytesIO(archive.read(f"{name}.npy"))),
+
+def _facts(tally: Tally) -> dict[str, Any]:
+    return {
+        "count": tally.count,
+        "means": list(tally.mean),
+        "worst": tally.worst,
+        "devices": sorted(tally.devices),
+        "earlier_errors": tally.earlier_errors,
+    }
+
+
+def _read(chunk: int, path: Path, wanted: Wanted = everything) -> Reduced:
+    def arrays(folder: str, names: Sequence[str]) -> dict[str, HostArray]:
+        # Reading a member whole is what makes zipfile test its checksum.
+        return {
+            name: np.load(io.BytesIO(archive.read(f"{folder}/{name}.npy")))
+            for name in filter(wanted, names)
+        }
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            contents = json.loads(archive.read(_CONTENTS))
+            tallies = [
+                Tally(
+                    count=facts["count"],
+                    mean=arrays(f"{at}/mean", facts["means"]),
+                    spread=arrays(f"{at}/spread", facts["means"]),
+                    worst=facts["worst"],
+                    devices=frozenset(facts["devices"]),
+                    earlier_errors=facts["earlier_errors"],
                 )
-        except (MemoryError, PermissionError):
-            raise
-        except Exception as error:  # zipfile has no one error for a damaged archive
-            raise DamagedChunkError(chunk, path, error) from error
+                for at, facts in enumerate(contents["tallies"])
+            ]
+            return Reduced(tallies, arrays("samples", contents["samples"]))
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:  # zipfile has no one error for a damaged archive
+        raise DamagedChunkError(chunk, path, error) from error

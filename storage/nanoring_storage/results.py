@@ -1,7 +1,7 @@
 """Reads results: the published store, or the mean so far."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
 
@@ -12,14 +12,12 @@ from nanoring_engine.result import assemble, combine
 from nanoring_engine.specs import make_plan
 from nanoring_engine.tally import Tally, merge
 from nanoring_storage.errors import ConflictError, DamagedError
-from nanoring_storage.folders import DamagedChunkError, JobFolder
+from nanoring_storage.folders import DamagedChunkError, JobFolder, Wanted, everything
 from nanoring_storage.jobs import Jobs
 from nanoring_storage.published import Published
 from nanoring_storage.schema import REDUCTION, Job
 from nanoring_storage.settings import Settings
 from nanoring_storage.tasks import Tasks
-
-Wanted = Callable[[str], bool]
 
 
 class Results:
@@ -52,7 +50,7 @@ class Results:
         own = {job.id} if job.store_digest else set()
         return own | {part.id for part in parts if not self._is_whole(part)}
 
-    def current(self, job: Job, wanted: Wanted = lambda _: True) -> xr.Dataset:
+    def current(self, job: Job, wanted: Wanted = everything) -> xr.Dataset:
         """The result, or else at least the wanted means over the chunks done."""
         if job.state == "succeeded":
             return self.published(job).dataset
@@ -61,12 +59,12 @@ class Results:
             raise ConflictError(f"The job is {job.state}, and has nothing to show yet.")
         return found.assign_attrs(partial=1)
 
-    def tally(self, job: Job, tokens: Mapping[int, str], wanted: Wanted = lambda _: True) -> Tally:
+    def tally(self, job: Job, tokens: Mapping[int, str], wanted: Wanted = everything) -> Tally:
         """The running tally, and then those of the chunks that are not in it yet."""
         folder = self.folder(job.id)
         files = {REDUCTION: job.merged_token} if job.merged_token else {}
         files |= {chunk: token for chunk, token in tokens.items() if chunk >= job.merged}
-        return merge(folder.read_tally(chunk, token, wanted) for chunk, token in files.items())
+        return merge(merge(folder.read_tallies(*file, wanted)) for file in files.items())
 
     def _so_far(self, job: Job, plan: Plan, wanted: Wanted) -> xr.Dataset | None:
         if isinstance(plan, CompositePlan):

@@ -91,7 +91,7 @@ class Job(Base):
     id: Mapped[str] = mapped_column(primary_key=True)  # ascends with the time of submission
     owner: Mapped[str] = mapped_column(ForeignKey("users.name"))
     fingerprint: Mapped[str]
-    family: Mapped[str | None]  # the same for specs that differ only in their realizations
+    family: Mapped[str | None]  # the same for specs that differ only in where they stop
     kind: Mapped[str]
     listed: Mapped[bool]  # false if it exists only as a part of other jobs
     parts: Mapped[int] = mapped_column(default=0)  # a job with parts has no chunks of its own

@@ -172,6 +172,8 @@ def test_serve_pins_a_worker_to_each_gpu_that_a_scheduler_allows(stand_in_enviro
         result = client.submit(spec, device="cuda").wait().dataset()
         assert result.attrs["devices"] in names
         xr.testing.assert_allclose(result, undisturbed(spec), atol=1e-3)
+        larger = client.submit({**spec, "ensemble": {"realizations": 3}}, device="cuda").wait()
+        xr.testing.assert_allclose(larger.dataset(), undisturbed(larger.spec), atol=1e-3)
         assert (
             "No live worker has a cpu"
             in client.submit({"kind": "dynamics"}, device="cpu").status["waiting_for"]

@@ -154,6 +154,10 @@ def test_what_the_first_release_stored_still_opens(tmp_path):
             stored = jobs[name].dataset().load()
             assert stored.attrs["format_version"] == 1
             xr.testing.assert_allclose(stored, nanoring.simulate(jobs[name].spec), atol=1e-4)
+        larger = service.client().submit({**jobs["dynamics"].spec, "ensemble": {"realizations": 5}})
+        xr.testing.assert_allclose(
+            larger.wait().dataset(), nanoring.simulate(larger.spec), atol=1e-4
+        )
         resumed = jobs["cancelled"].retry().wait()
         xr.testing.assert_allclose(resumed.dataset().energy, nanoring.simulate(resumed.spec).energy)
 

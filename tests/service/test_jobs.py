@@ -159,29 +159,12 @@ def test_a_job_that_no_worker_can_take_says_so(client):
     assert job.update(device="any").wait().dataset().attrs["devices"].startswith("cpu")
 
 
-def test_more_realizations_compute_only_the_new_chunks(service, client):
-    client.submit(levels(2.5)).wait()
-    larger = client.submit(levels(4.2)).wait()
-    assert sorted(service.chunks_done(larger)) == ["2", "3", "4"]
-    assert_same_bits(larger.dataset(), undisturbed(levels(4.2)))
-    exact = client.submit(levels(4)).wait()
-    assert service.chunks_done(exact) == []
-    assert_same_bits(exact.dataset(), undisturbed(levels(4)))
-
-
-def test_a_larger_ensemble_starts_afresh_if_the_smaller_is_damaged(service, client):
-    (service.store / client.submit(levels(2.5)).wait().id / "whole.tally").write_text("damaged")
-    assert_same_bits(client.submit(levels(4)).wait().dataset(), undisturbed(levels(4)))
-
-
 def test_a_target_stops_the_job_where_simulate_stops(client):
     spec = levels(500, target_sem={"energy": 1.5})
     job, expected = client.submit(spec).wait(), undisturbed(spec)
     assert CHUNK < job.progress["total"] == expected.attrs["realizations"] < 20 * CHUNK
     assert_same_bits(job.dataset(), expected)
     assert client.users()[0]["stored_bytes"] == job.status["stored_bytes"] < 2 * expected.nbytes
-    more = levels(600, target_sem={"energy": 1.5})
-    assert_same_bits(client.submit(more).wait().dataset(), undisturbed(more))
 
 
 def test_the_check_route(client):

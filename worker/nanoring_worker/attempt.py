@@ -77,9 +77,8 @@ class Attempt:
         job, chunks, token = self.lease.job, self.lease.chunks, self.lease.token
         plan = self._patiently(partial(self._ledger.results.ensemble_plan, job.id))
         started = time.perf_counter()
-        results = compute_chunks(
-            plan, [job.realizations(c) for c in chunks], self._device, self._pulse
-        )
+        realizations, head = list(map(job.realizations, chunks)), self._folder.read_head(chunks[0])
+        results = compute_chunks(plan, realizations, self._device, self._pulse, head)
         for chunk, reduced in zip(chunks, results, strict=True):
             self._folder.write_chunk(chunk, token, reduced)
             seconds, started = time.perf_counter() - started, time.perf_counter()

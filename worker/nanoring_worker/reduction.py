@@ -3,7 +3,7 @@
 import json
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Protocol, TypeVar
 
@@ -12,13 +12,14 @@ import xarray as xr
 from nanoring_engine.arrays import HostArray
 from nanoring_engine.plan import CompositePlan, EnsemblePlan
 from nanoring_engine.result import as_samples, combine, finish, summarise
-from nanoring_engine.tally import Tally
+from nanoring_engine.tally import Tally, merge
 from nanoring_engine.variables import Keep
 from nanoring_storage.errors import ConflictError, DamagedError
 from nanoring_storage.ledger import Ledger
 from nanoring_storage.schema import REDUCTION, Job
 from nanoring_storage.tasks import Lease, LeaseLostError, Outcome
 from nanoring_storage.zarr_writer import StoreWriter
+from nanoring_worker.inheritance import inherit
 
 log = logging.getLogger("nanoring.worker")
 T = TypeVar("T")
@@ -57,44 +58,37 @@ class Reduction:
         self._merge(plan, current, tokens)
 
     def _inherit(self, plan: EnsemblePlan, source_id: str) -> int:
-        """Take over the whole chunks of a smaller ensemble. Returns how many: 0 if it is gone."""
+        """Returns how many whole chunks were taken over."""
         source, _ = self._patiently(partial(self._tasks.finished_chunks, source_id))
         if source is None:
             return 0
         try:
-            stored = self._results.published(source).dataset
-            tally = self._results.folder(source_id).read_whole_chunks()
-            count = tally.count // plan.chunk_size
-            for chunk in range(count):
-                self._pulse()
-                rows = slice(chunk * plan.chunk_size, (chunk + 1) * plan.chunk_size)
-                samples = {
-                    name: stored[as_samples(name, variable)[0]].variable[rows].values
-                    for name, variable in plan.kept(Keep.SAMPLES).items()
-                }
-                self._folder.write_samples(chunk, self._lease.token, samples)
+            return inherit(self._results, self._lease, plan, source, self._pulse)
         except (ConflictError, DamagedError):
             log.warning(
-                "job=%s cannot build on job=%s, and starts afresh", self._lease.job.id, source_id
+                "job=%s cannot read job=%s, and starts afresh", self._lease.job.id, source_id
             )
             return 0
-        self._folder.write_tally(REDUCTION, self._lease.inherited_token, tally)
-        return count
 
     def _merge(self, plan: EnsemblePlan, job: Job, tokens: Mapping[int, str]) -> None:
         whole = tally = self._results.tally(job, {})
+        rest: Sequence[Tally] = ()  # the pieces of an incomplete last chunk
         merged = job.merged
         while merged in tokens and not plan.is_enough(tally):
             self._pulse()
-            tally = tally.then(self._folder.read_tally(merged, tokens[merged], lambda _: True))
-            whole = tally if tally.count % job.chunk_size == 0 else whole
+            pieces = self._folder.read_tallies(merged, tokens[merged])
+            tally = tally.then_chunk(merge(pieces))
+            whole, rest = (whole, pieces) if tally.count % job.chunk_size else (tally, ())
             merged += 1
-        if whole.count:
-            self._folder.write_tally(REDUCTION, self._lease.token, whole)
+        kept = [whole] if whole.count else []
         is_over = tally.count == job.total or plan.is_enough(tally)
         if is_over and all(chunk in tokens for chunk in range(merged)):
+            if job.family:
+                self._folder.write_tallies(REDUCTION, self._lease.token, [*kept, *rest])
             self._finish(plan, tally, {chunk: tokens[chunk] for chunk in range(merged)})
             return
+        if kept:
+            self._folder.write_tallies(REDUCTION, self._lease.token, kept)
         merged = whole.count // job.chunk_size
         self._patiently(partial(self._tasks.finish_merge, self._lease, merged))
         self._folder.remove_tally(REDUCTION, job.merged_token or "")

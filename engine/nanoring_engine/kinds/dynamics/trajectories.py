@@ -97,5 +97,6 @@ class Trajectories:
         x = np.log(self.spec.time.values()[early])
         y = self.xp.log(self.xp.maximum(self.mean_squared_displacement[:, early], 1e-300))
         centred = x - x.mean()
-        exponent = y @ self.xp.asarray(centred / (centred @ centred))
+        # Not by `@`: BLAS rounds a row by its place among the realizations.
+        exponent = (y * self.xp.asarray(centred / (centred @ centred))).sum(axis=1)
         return exponent, self.xp.exp(y.mean(axis=1) - exponent * float(x.mean()))

@@ -1,0 +1,49 @@
+"""Starts a job from a finished ensemble of its family, so that only what is new is computed."""
+
+import logging
+
+from nanoring_engine.arrays import HostArray
+from nanoring_engine.ensemble import Reduced
+from nanoring_engine.plan import EnsemblePlan
+from nanoring_engine.result import as_samples
+from nanoring_engine.solvers.problem import Pulse
+from nanoring_engine.tally import Tally
+from nanoring_engine.variables import Keep
+from nanoring_storage.results import Results
+from nanoring_storage.schema import REDUCTION, Job
+from nanoring_storage.tasks import Lease
+
+log = logging.getLogger("nanoring.worker")
+
+
+def inherit(results: Results, lease: Lease, plan: EnsemblePlan, source: Job, pulse: Pulse) -> int:
+    """Copy the source's whole chunks, and its incomplete one as a head. Returns how many are whole.
+
+    Nothing is taken if a fresh run could end otherwise: on another kind of device, or sooner.
+    """
+    job, folder = lease.job, results.folder(lease.job.id)
+    stored, tallies = results.published(source).dataset, results.folder(source.id).read_final()
+    whole = tallies[0] if source.total >= job.chunk_size else Tally()
+    rest = tallies[bool(whole.count) :] if source.total <= job.total else ()
+    kinds = {name.partition(" ")[0] for tally in tallies for name in tally.devices}
+    if plan.may_stop_before(whole) or not (job.device == "any" or kinds == {job.device}):
+        return 0
+
+    def samples(chunk: int) -> dict[str, HostArray]:
+        rows = slice(chunk * job.chunk_size, (chunk + 1) * job.chunk_size)
+        return {
+            name: stored[as_samples(name, variable)[0]].variable[rows].values
+            for name, variable in plan.kept(Keep.SAMPLES).items()
+        }
+
+    count = whole.count // job.chunk_size
+    for chunk in range(count):
+        pulse()
+        folder.write_samples(chunk, lease.token, samples(chunk))
+    if rest:
+        folder.write_head(count, Reduced(rest, samples(count)))
+    if count:
+        folder.write_tallies(REDUCTION, lease.inherited_token, [whole])
+    taken = source.total if rest else whole.count
+    log.info("job=%s takes over %d realizations of job=%s", job.id, taken, source.id)
+    return count
