@@ -9,6 +9,7 @@ from nanoring_engine.devices import Cpu
 BENCHMARKS = {
     "kernel": "engine.lh2",
     "crossover": "engine.crossover",
+    "local": "engine.local_bath",
     "large": "engine.large_ring",
     "scaling": "engine.scaling",
     "spectra": "methods.pair_sums",

@@ -107,6 +107,25 @@ def crossover() -> Iterator[Row]:
         )
 
 
+def local_bath() -> Iterator[Row]:
+    """Turning every f by one phase changes no observable, but hides from the kernel that f is
+    sparse. λ is dense either way."""
+    for sites, count in ((7, 60), (16, 40)):
+        modes = [
+            {"frequency_cm1": w, "huang_rhys": 0.01} for w in np.linspace(50, 1600, count).tolist()
+        ]
+        spec = {"kind": "dynamics", "system": {"type": "ring", "sites": sites}}
+        sparse = problem_of(spec | {"phonons": {"type": "local", "modes": modes}})
+        problems = {"sparse": sparse, "dense": replace(sparse, coupling=1j * sparse.coupling)}
+        works = {n: partial(fused.solve, p, Solver(), Cpu(), _nothing) for n, p in problems.items()}
+        best = race(works, rounds=10)
+        each = {name: best[name] / work().evaluations for name, work in works.items()}
+        yield Row(
+            f"A local bath's sparse f against a dense one, {sites} sites of {count} modes",
+            f"{each['dense'] / each['sparse']:.2f} × ({1000 * best['sparse']:.0f} ms each)",
+        )
+
+
 def large_ring() -> Iterator[Row]:
     spec = example("lh2", 1, system={"type": "ring", "sites": 360}, time={"stop_fs": 200})
     own, memory = alone(spec)
