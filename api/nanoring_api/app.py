@@ -12,7 +12,7 @@ from pydantic.json_schema import models_json_schema
 
 from nanoring_api import page, problems
 from nanoring_api.context import Service
-from nanoring_api.job_models import CheckRequest, JobChange, JobRequest
+from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.routes import accounts, imports, jobs, operations, results
@@ -30,7 +30,7 @@ fs and lengths in Å, as the names of the fields say. Sites count from 0."""
 _MODELS = (
     JobRequest,
     CheckRequest,
-    JobChange,
+    JobUpdate,
     accounts.TokenRequest,
     accounts.Quotas,
     problems.Problem,

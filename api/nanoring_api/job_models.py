@@ -18,8 +18,8 @@ Tags = Annotated[
 ]
 
 
-class JobChange(Model):
-    """What can be said of a job beside its spec. A change sets only the fields that it gives."""
+class JobUpdate(Model):
+    """What can be said of a job beside its spec. An update sets only the fields that it gives."""
 
     name: Name | None = None
     """Any one line of text."""
@@ -33,14 +33,14 @@ class JobChange(Model):
     """Whether every user may read it."""
 
 
-class JobRequest(JobChange):
+class JobRequest(JobUpdate):
     """A job to run or to estimate."""
 
     spec: Spec
     """What to compute."""
 
 
-class CheckRequest(JobChange, CheckOptions):
+class CheckRequest(JobUpdate, CheckOptions):
     """A spec whose errors are to be found."""
 
     spec: Base

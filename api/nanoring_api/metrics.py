@@ -34,7 +34,7 @@ class Metrics(Collector):
         totals = self._ledger.roster.totals()
         for name, meaning, label, values, counts in (
             ("jobs", "Jobs in the ledger.", "state", get_args(State), totals.jobs),
-            ("workers", "Live worker processes.", "kind", KINDS, totals.workers),
+            ("workers", "Live worker processes.", "device", KINDS, totals.workers),
         ):
             family = GaugeMetricFamily(f"nanoring_{name}", meaning, labels=[label])
             for value in values:

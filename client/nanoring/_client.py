@@ -1,12 +1,11 @@
 """The service's routes as methods."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any, Self, cast
 
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
-from nanoring._imports import File
+from nanoring._imports import File, source_of, warn_of
 from nanoring._job import Job, wishes
 from nanoring._spec_files import SpecLike, load_spec
 
@@ -71,6 +70,11 @@ class Client:
         realizations: int | None = None,
         max_phonons: int | None = None,
         budget_cpu_seconds: float | None = None,
+        name: str | None = None,
+        tags: Sequence[str] | None = None,
+        priority: int | None = None,
+        device: replies.DeviceWish | None = None,
+        shared: bool | None = None,
     ) -> Job:
         """Queue a job that finds each variable's statistical, integration and ansatz errors."""
         given = {
@@ -78,6 +82,7 @@ class Client:
             "realizations": realizations,
             "max_phonons": max_phonons,
             "budget_cpu_seconds": budget_cpu_seconds,
+            **wishes(name, tags, priority, device, shared),
         }
         body = {field: value for field, value in given.items() if value is not None}
         return Job(self._connection, self._connection.json("POST", "/v1/checks", body))
@@ -110,12 +115,14 @@ class Client:
         dipoles: File | None = None,
         positions: File | None = None,
         **options: Any,
-    ) -> replies.Import:
-        """Have the service read a file. `nanoring.import_file` does the same without one."""
+    ) -> dict[str, Any]:
+        """As `nanoring.import_file`, but the service reads the file."""
         paths = {"file": path, "dipoles": dipoles, "positions": positions}
-        files = {name: (Path(p).name, Path(p).read_bytes()) for name, p in paths.items() if p}
-        reply = self._connection.request("POST", "/v1/imports", options, files=files)
-        return cast(replies.Import, reply.json())
+        sources = {field: source_of(each) for field, each in paths.items() if each is not None}
+        files = {field: (each.name, each.stored) for field, each in sources.items()}
+        reply = self._connection.request("POST", "/v1/imports", options, files=files).json()
+        warn_of(reply["warnings"])
+        return dict(reply["value"])
 
     def examples(self) -> dict[str, dict[str, Any]]:
         """The example specs, by name."""

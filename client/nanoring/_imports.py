@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -22,6 +23,11 @@ def source_of(path: File) -> "Source":
         return Source(Path(path).name, file.read(MAX_FILE_BYTES + 1))
 
 
+def warn_of(doubts: Iterable[str]) -> None:
+    for text in doubts:
+        warnings.warn(text, FileWarning, stacklevel=3)
+
+
 def import_file(
     path: File, *, dipoles: File | None = None, positions: File | None = None, **options: Any
 ) -> dict[str, Any]:
@@ -39,6 +45,5 @@ def import_file(
     chosen = validate(TypeAdapter(ImportOptions), as_json_data(options))
     beside = (None if each is None else source_of(each) for each in (dipoles, positions))
     imported = read_part(source_of(path), chosen, *beside)
-    for text in imported.warnings:
-        warnings.warn(text, FileWarning, stacklevel=2)
+    warn_of(imported.warnings)
     return imported.value

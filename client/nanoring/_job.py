@@ -14,7 +14,6 @@ from nanoring._progress import progress_bar
 if TYPE_CHECKING:
     import xarray as xr
 
-_ACTIVE = ("queued", "running")
 _QUIET_POLL, _SHOWN_POLL = 20, 0.5  # seconds
 
 
@@ -74,7 +73,7 @@ class Job:
                 self._ask("GET", wait=max(min(hold, deadline - time.monotonic()), 0))
                 note = self.status["waiting_for"] or self.state
                 bar.update(**self.progress, note=note, seconds_left=self.status["seconds_left"])
-                if self.state not in _ACTIVE:
+                if self.state not in replies.ACTIVE:
                     break
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} s: {note}")

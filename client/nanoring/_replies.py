@@ -4,6 +4,7 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 DeviceWish: TypeAlias = Literal["any", "cpu", "cuda"]
+ACTIVE = ("queued", "running")
 
 
 class Progress(TypedDict):
@@ -66,18 +67,12 @@ class Contents(TypedDict):
     zarr: str | None
 
 
-class Import(TypedDict):
-    field: Literal["system", "phonons"]
-    value: dict[str, Any]
-    warnings: list[str]
-
-
 class Worker(TypedDict):
     id: str
     host: str
     pid: int
-    kind: str
     device: str
+    device_name: str
     last_seen: str
     live: bool
     busy: bool

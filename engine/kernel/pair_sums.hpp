@@ -13,8 +13,8 @@ struct PairSums {
     long long count, pairs, tiles, depth;  // depth counts reals: twice the length of k
     const long long* points;               // [count][2]
     const double* left;                    // [i][pairs][depth]
-    const double*
-        right;  // [j][tiles][depth][2][tile]: twice what gives Re, and Im, of the exponent
+    // [j][tiles][depth][2][tile]: twice what gives Re, and Im, of the exponent
+    const double* right;
     const double* weights;  // [tiles][pairs][tile]
     double* out;            // [count][2]
 

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 class NanoringError(Exception):
@@ -41,14 +41,10 @@ class SpecError(NanoringError, ValueError):
     def __str__(self) -> str:
         return "\n".join(map(str, self.mistakes))
 
-    def under(self, parent: str) -> "SpecError":
-        """The same mistakes, for a spec that is the field `parent` of something larger."""
-        return SpecError(
-            [
-                Mistake(f"{parent}.{each.field}".rstrip("."), each.value, each.message, each.remedy)
-                for each in self.mistakes
-            ]
-        )
+
+def under(parent: str, error: SpecError) -> SpecError:
+    """The same mistakes, for a spec that is the field `parent` of something larger."""
+    return SpecError([replace(m, field=f"{parent}.{m.field}".rstrip(".")) for m in error.mistakes])
 
 
 def refusal(field: str, value: object, message: str, remedy: str) -> SpecError:

@@ -16,7 +16,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from nanoring_engine.errors import Mistake, SpecError
+from nanoring_engine.errors import Mistake, SpecError, under
 
 T = TypeVar("T")
 MOST_MISTAKES = 20
@@ -92,7 +92,7 @@ def mistakes(findings: Sequence[ErrorDetails], data: object = None) -> list[Mist
         field = _path(finding["loc"], data, finding["type"] == "missing")
         cause = finding.get("ctx", {}).get("error")
         if isinstance(cause, SpecError):
-            found += (cause.under(field) if field else cause).mistakes
+            found += (under(field, cause) if field else cause).mistakes
         else:
             found.append(_explain(field, finding))
     return found[:MOST_MISTAKES]

@@ -92,7 +92,7 @@ def _usage(session: Session, user: User, settings: Settings) -> dict[str, int]:
     jobs, stored = user.max_waiting_jobs, user.max_stored_bytes
     return {
         "waiting_jobs": session.execute(waiting).scalar_one(),
-        "max_waiting_jobs": settings.max_waiting_jobs if jobs is None else jobs,
+        "max_waiting_jobs": settings.user_max_waiting_jobs if jobs is None else jobs,
         "stored_bytes": user.stored_bytes,
-        "max_stored_bytes": settings.max_user_bytes if stored is None else stored,
+        "max_stored_bytes": settings.user_max_stored_bytes if stored is None else stored,
     }

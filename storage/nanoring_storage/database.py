@@ -69,7 +69,7 @@ class Database:
 
 def _url(settings: Settings) -> URL:
     if settings.database_url is None:
-        return URL.create("sqlite", database=str(settings.home / "ledger.sqlite"))
+        return URL.create("sqlite", database=str(settings.sqlite_path))
     try:
         url = make_url(settings.database_url.get_secret_value())
     except (exc.ArgumentError, ValueError):

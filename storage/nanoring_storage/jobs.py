@@ -88,7 +88,7 @@ class Jobs:
             found = {position: part for part, position in rows}
             return [found.get(position) for position in range(job.parts)]
 
-    def change(self, user: str, job_id: str, changes: dict[str, Any]) -> None:
+    def update(self, user: str, job_id: str, changes: dict[str, Any]) -> None:
         """Set some of the job's `Wishes`."""
         with self._database.write() as session:
             job = _owned(session, user, job_id)

@@ -31,9 +31,9 @@ class Ledger:
         """Raises `SetupError`. Returns the installation's id."""
         return check_store(self.settings, self.database)
 
-    def sweep(self) -> None:
-        """Remove the litter. A worker may write to a deleted job's folder until its lease ends, so
-        each path is swept for that long."""
+    def clear_litter(self) -> None:
+        """A worker may write to a deleted job's folder until its lease ends, so each path is
+        removed again and again for that long."""
         with self.database.read() as session:
             litter = session.scalars(select(Litter)).all()
             cutoff = self.database.now(session) - 2 * self.settings.lease_seconds

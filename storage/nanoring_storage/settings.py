@@ -28,8 +28,8 @@ class Settings(Limits, BaseSettings):
     max_body_depth: int = Field(16, ge=8, le=200)
     max_body_values: PositiveInt = 1_500_000
 
-    max_waiting_jobs: PositiveInt = 1000
-    max_user_bytes: PositiveInt = 500_000_000_000
+    user_max_waiting_jobs: PositiveInt = 1000
+    user_max_stored_bytes: PositiveInt = 500_000_000_000
     requests_per_second: PositiveFloat = 200
     request_burst: PositiveInt = 2000
 
@@ -53,6 +53,11 @@ class Settings(Limits, BaseSettings):
     @property
     def store_path(self) -> Path:
         return self.store_dir.expanduser().absolute() if self.store_dir else self.home / "store"
+
+    @property
+    def sqlite_path(self) -> Path:
+        """Of the ledger, unless `database_url` is set."""
+        return self.home / "ledger.sqlite"
 
     @property
     def broker(self) -> str:

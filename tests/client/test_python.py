@@ -30,7 +30,7 @@ def test_importing_loads_no_server_code_and_no_numerics():
 def test_the_typed_replies_have_the_fields_of_the_openapi_document(http):
     schemas = http.get("/openapi.json").json()["components"]["schemas"]
     typed = {name: each for name, each in vars(_replies).items() if is_typeddict(each)}
-    assert len(typed) > 10
+    assert len(typed) >= 10
     for name, each in typed.items():
         described = schemas["ListedJob" if name == "Status" else name]["properties"]
         assert set(each.__annotations__) == set(described), name
@@ -96,13 +96,11 @@ def test_the_service_reads_uploads_as_the_client_does_and_opens_no_path(client, 
         ("fmo_modes.vib", {}),
     ]:
         expected = nanoring.import_file(tmp_path / name, **options)
-        assert client.import_file(tmp_path / name, **options)["value"] == expected
-    assert (
-        http.post("/v1/imports?units=meV", content=b"0 1\n1 0").json()["value"]["hamiltonian_cm1"][
-            0
-        ][1]
-        > 8
-    )
+        assert client.import_file(tmp_path / name, **options) == expected
+    with pytest.warns(nanoring.FileWarning, match="gives no site energies"):
+        client.import_file(tmp_path / "1kzu.pdb")
+    in_mev = http.post("/v1/imports?units=meV", content=b"0 1\n1 0").json()["value"]
+    assert in_mev["hamiltonian_cm1"][0][1] == pytest.approx(8.065544)
     assert "line 2" in http.post("/v1/imports", content=b"0 1\n1 x").json()["detail"]
     assert http.post("/v1/imports", files={"other": b"1"}).status_code == 422
     assert (

@@ -89,6 +89,19 @@ def test_a_check_finds_no_ansatz_error_where_d1_is_exact():
     )
 
 
+def test_a_check_scales_the_statistical_error_to_where_a_target_will_stop():
+    ensemble = {"realizations": 10**7, "target_sem": {"exciton_energy": 0.7}}
+    base = {
+        "system": custom([[0]]),
+        "phonons": local((300, 0)),
+        "disorder": {"site_sigma_cm1": 50},
+        "ensemble": ensemble,
+        "time": times(1, 1),
+    }
+    found = check(base).statistical_error.sel(quantity="exciton_energy")
+    assert found == pytest.approx(float(run(base).exciton_energy_sem.max()), rel=0.3)
+
+
 @pytest.mark.parametrize(
     ("base", "said"),
     [

@@ -166,7 +166,7 @@ def test_serve_pins_a_worker_to_each_gpu_that_a_scheduler_allows(stand_in_enviro
     with Service(tmp_path, workers=0, env=env) as service:
         client = service.client()
         until(lambda: len(client.workers()) == 2, 150, 0.2)
-        names = {each["device"] for each in client.workers()}
+        names = {each["device_name"] for each in client.workers()}
         assert names == {"cuda (Stand-in 3)", "cuda (Stand-in 1)"}
         spec = {"kind": "dynamics", **KINDS["states"]}
         result = client.submit(spec, device="cuda").wait().dataset()

@@ -168,8 +168,9 @@ def test_a_target_stops_the_job_where_simulate_stops(client):
 
 
 def test_the_check_route(client):
-    job = client.check({"kind": "dynamics", **OPTICAL}, realizations=1, max_phonons=2).wait()
-    assert job.spec["kind"] == "check"
+    spec = {"kind": "dynamics", **OPTICAL}
+    job = client.check(spec, realizations=1, max_phonons=2, name="dimer", device="cpu").wait()
+    assert (job.spec["kind"], job.status["name"], job.status["device"]) == ("check", "dimer", "cpu")
     assert job.read("ansatz_error", quantity="population") > 0
     with pytest.raises(ServiceError, match=r"spec\.sink\.sites"):
         client.check({"kind": "dynamics", "sink": {"sites": [99]}})

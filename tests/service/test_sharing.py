@@ -149,7 +149,8 @@ def test_workers_health_and_metrics(client):
         "broker": True,
         "workers": 2,
     }
-    assert all(each["live"] and each["device"].startswith("cpu (") for each in client.workers())
+    seen = {(w["live"], w["device"], w["device_name"][:5]) for w in client.workers()}
+    assert seen == {(True, "cpu", "cpu (")}
     samples = {
         (sample.name, *sample.labels.values()): sample.value
         for family in text_string_to_metric_families(client.metrics())
@@ -177,7 +178,7 @@ def test_tokens_and_quotas_by_command(service):
     token = command("token", "issue", "visitor", env=service.env).stdout.strip()
     assert (
         "visitor"
-        in command("user", "quota", "visitor", "--waiting-jobs", 7, env=service.env).stdout
+        in command("user", "quota", "visitor", "--max-waiting-jobs", 7, env=service.env).stdout
     )
     with service.client(token) as visitor:
         assert visitor.users()[0]["max_waiting_jobs"] == 7

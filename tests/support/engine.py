@@ -13,7 +13,7 @@ from nanoring_engine.simulation import simulate
 from nanoring_engine.specs import make_plan
 
 # From an independent solver: SciPy's DOP853 at tight tolerances, and brute force in a Fock space.
-REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "lh2.json").read_text())
+REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference.json").read_text())
 ROOT = Path(__file__).parents[2]
 CM = 2 * np.pi * 2.99792458e-5  # rad/fs
 BOLTZMANN = 0.695034800

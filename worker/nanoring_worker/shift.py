@@ -20,7 +20,6 @@ from nanoring_worker.broker import KINDS, Bell
 
 log = logging.getLogger("nanoring.worker")
 
-
 _PATIENCE = 10  # rings
 
 
@@ -53,7 +52,7 @@ class Shift:
             (self._renew, min(1, lease / 4)),
             (self._report, lease / 4),
             (self._reconcile, 1),
-            (self._ledger.sweep, lease / 2),
+            (self._ledger.clear_litter, lease / 2),
         ):
             threading.Thread(target=self._repeat, args=(duty, period), daemon=True).start()
 

@@ -1,4 +1,4 @@
-"""Submit, estimate, list, watch, change, cancel, retry and delete."""
+"""Submit, estimate, list, watch, update, cancel, retry and delete."""
 
 import json
 import re
@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from nanoring_api import job_models as models
 from nanoring_api.bodies import body, describe
 from nanoring_api.context import WORD, Caller, JobId, Service, TheService
-from nanoring_api.job_models import CheckRequest, JobChange, JobRequest
+from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.problems import documented
-from nanoring_engine.errors import SpecError
+from nanoring_engine.errors import SpecError, under
 from nanoring_engine.examples import examples
 from nanoring_engine.plan import Plan
 from nanoring_engine.specs import Spec, check_of, plan_for
@@ -60,13 +60,13 @@ def _plan(spec: Spec, service: Service) -> Plan:
     try:
         return plan_for(spec, service.settings)
     except SpecError as error:
-        raise error.under("spec") from None
+        raise under("spec", error) from None
 
 
 def _submit(
-    plan: Plan, request: JobChange, user: str, service: Service, reply: Response
+    plan: Plan, request: JobUpdate, user: str, service: Service, reply: Response
 ) -> models.Job:
-    wishes = Wishes(**{name: getattr(request, name) for name in JobChange.model_fields})
+    wishes = Wishes(**{name: getattr(request, name) for name in JobUpdate.model_fields})
     job_id, is_new = service.ledger.jobs.submit(user, plan, wishes)
     service.bell.ring()
     reply.status_code = 202 if is_new else 200
@@ -143,16 +143,16 @@ async def get_job(
 @router.patch(
     "/jobs/{id}",
     responses=documented(400, 403, 404, 413, 422),
-    openapi_extra=describe(JobChange, {"share": {"shared": True}, "hurry": {"priority": 10}}),
+    openapi_extra=describe(JobUpdate, {"share": {"shared": True}, "hurry": {"priority": 10}}),
 )
-def change_job(
+def update_job(
     job_id: JobId,
-    change: Annotated[JobChange, Depends(body(JobChange))],
+    update: Annotated[JobUpdate, Depends(body(JobUpdate))],
     user: Caller,
     service: TheService,
 ) -> models.Job:
     """Rename, tag or share a job, or change its priority or device."""
-    service.ledger.jobs.change(user, job_id, change.model_dump(exclude_unset=True))
+    service.ledger.jobs.update(user, job_id, update.model_dump(exclude_unset=True))
     service.bell.ring()
     return models.whole(service.ledger.jobs.status(user, job_id))
 
@@ -185,4 +185,4 @@ def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
 def delete_job(job_id: JobId, user: Caller, service: TheService) -> None:
     """Remove a job and all that it has stored, even while it runs."""
     service.ledger.jobs.delete(user, job_id)
-    service.ledger.sweep()
+    service.ledger.clear_litter()

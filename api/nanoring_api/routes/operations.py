@@ -26,9 +26,9 @@ class Worker(Reply):
     """The machine it runs on."""
     pid: int
     """Its process id there."""
-    kind: str
-    """`cpu` or `cuda`."""
     device: str
+    """`cpu` or `cuda`, as a job asks for it."""
+    device_name: str
     """With the instruction set or the GPU's model."""
     last_seen: datetime
     """Its latest sign of life."""
@@ -60,9 +60,11 @@ def list_workers(user: Caller, service: TheService) -> list[Worker]:
     """The workers, with their devices and current work."""
     return [
         Worker(
-            **{
-                name: getattr(each.worker, name) for name in ("id", "host", "pid", "kind", "device")
-            },
+            id=each.worker.id,
+            host=each.worker.host,
+            pid=each.worker.pid,
+            device=each.worker.kind,
+            device_name=each.worker.device,
             last_seen=moment(each.worker.last_seen),
             live=each.is_live,
             busy=each.is_busy,

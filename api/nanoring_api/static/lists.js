@@ -68,7 +68,7 @@ export function jobsView() {
 function workerRow(worker) {
   const work = worker.job ? el("a", { href: `#/jobs/${worker.job}` }, worker.job) : "another user's job";
   const seen = new Date(worker.last_seen).toLocaleTimeString();
-  return [worker.id, worker.device, worker.live ? (worker.busy ? work : "idle") : "silent", seen];
+  return [worker.id, worker.device_name, worker.live ? (worker.busy ? work : "idle") : "silent", seen];
 }
 
 export function workersView() {

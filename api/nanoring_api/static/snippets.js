@@ -4,7 +4,7 @@ import { button, el } from "./dom.js";
 
 const WORDS = { true: "True", false: "False", null: "None" };
 
-function pretty(value) {
+export function pretty(value) {
   return JSON.stringify(value, null, 2).replace(/\[\n[^\]["{]*\]/g, (row) =>
     row.replace(/\s+/g, "").replaceAll(",", ", "),
   );
@@ -51,5 +51,3 @@ export function snippets() {
     show: (body) => parts.forEach((part) => (part.text.textContent = part.write(url, body))),
   };
 }
-
-export { pretty };

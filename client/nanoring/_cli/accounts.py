@@ -44,15 +44,15 @@ def list_users(as_json: AsJson = False) -> None:
     print_records(connect().users(), as_json, *_USAGE)
 
 
-@users.command(epilog="Example: `nanoring user quota student1 --waiting-jobs 50`")
+@users.command(epilog="Example: `nanoring user quota student1 --max-waiting-jobs 50`")
 def quota(
     user: User,
-    waiting_jobs: Annotated[int | None, typer.Option(help="Queued or running at once.")] = None,
-    stored_bytes: Annotated[int | None, typer.Option(help="The size of all results.")] = None,
+    max_waiting_jobs: Annotated[int | None, typer.Option(help="Queued or running at once.")] = None,
+    max_stored_bytes: Annotated[int | None, typer.Option(help="The size of all results.")] = None,
     reset: Annotated[bool, typer.Option("--reset", help="Restore those not given.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """For the admin: set a user's quotas."""
-    given = {"max_waiting_jobs": waiting_jobs, "max_stored_bytes": stored_bytes}
+    given = {"max_waiting_jobs": max_waiting_jobs, "max_stored_bytes": max_stored_bytes}
     quotas = {name: value for name, value in given.items() if reset or value is not None}
     print_records([connect().set_quotas(user, **quotas)], as_json, *_USAGE)

@@ -119,7 +119,7 @@ def _service(settings: "Settings") -> Iterator[Check]:
         client = connect()
         return f"{client.url}, {client.health()['workers']} live workers"
 
-    if settings.database_url or (settings.home / "ledger.sqlite").exists():
+    if settings.database_url or settings.sqlite_path.exists():
         ledger = Ledger(settings)
         yield from (("database", database), ("store", store))
     else:

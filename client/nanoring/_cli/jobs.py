@@ -147,4 +147,6 @@ def delete(job: JobId) -> None:
 @commands.command(epilog="Example: `nanoring workers`")
 def workers(as_json: AsJson = False) -> None:
     """List the workers, with their devices and current work."""
-    print_records(connect().workers(), as_json, "id", "device", "live", "busy", "job", "last_seen")
+    print_records(
+        connect().workers(), as_json, "id", "device_name", "live", "busy", "job", "last_seen"
+    )

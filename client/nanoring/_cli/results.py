@@ -35,7 +35,10 @@ def _report(path: Path, as_json: bool) -> None:
 def fetch(
     job: JobId,
     path: Annotated[
-        Path | None, typer.Argument(help="NAME.zarr, or NAME.nc for NetCDF. By default JOB.zarr.")
+        Path | None,
+        typer.Argument(
+            help="NAME.zarr, NAME.zarr.zip, or NAME.nc for NetCDF. By default JOB.zarr."
+        ),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
     as_json: AsJson = False,

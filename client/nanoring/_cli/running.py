@@ -108,6 +108,7 @@ def check(
         float | None, typer.Option(help="CPU seconds for the Fock runs. By default 120.")
     ] = None,
     out: Annotated[Path | None, typer.Option(help="Save a picture of D1 beside Fock.")] = None,
+    device: Device = None,
     as_json: AsJson = False,
 ) -> None:
     """Print each variable's statistical, integration and ansatz errors.
@@ -120,9 +121,14 @@ def check(
 
     data = load_spec(spec)
     make_plan(data)
-    with some_service() as client:
+    with some_service(device) as client:
         job = client.check(
-            data, realizations=realizations, max_phonons=max_phonons, budget_cpu_seconds=budget
+            data,
+            realizations=realizations,
+            max_phonons=max_phonons,
+            budget_cpu_seconds=budget,
+            name=f"check: {Path(spec).stem}",
+            device=device,
         )
         wait_for(job, as_json)
         result = job.dataset().load()

@@ -9,7 +9,7 @@ from nanoring._paper.claims import claims, table
 from nanoring._paper.figures import FIGURES
 from nanoring._paper.runs import specs
 from nanoring._progress import progress_bar
-from nanoring._replies import DeviceWish
+from nanoring._replies import ACTIVE, DeviceWish
 
 
 def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceWish | None) -> str:
@@ -19,7 +19,7 @@ def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceWish |
         for name, spec in specs(is_quick).items()
     }
     with progress_bar(True) as bar:
-        while waiting := [job for job in jobs.values() if job.state in {"queued", "running"}]:
+        while waiting := [job for job in jobs.values() if job.state in ACTIVE]:
             time.sleep(3)
             for job in waiting:
                 job.refresh()

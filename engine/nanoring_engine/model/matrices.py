@@ -19,13 +19,19 @@ def check_shape(field: str, table: Sequence[Sequence[float]], rows: int, columns
             raise refusal(f"{field}[{index}]", row, f"has {len(row)} numbers", remedy)
 
 
+def asymmetric_pair(matrix: Floats) -> tuple[int, int] | None:
+    """The entry that is farthest from its mirror image, if that is more than rounding."""
+    gap = np.abs(matrix - matrix.T)
+    is_off = gap.max() > _ROUNDING * np.abs(matrix).max()
+    return divmod(int(gap.argmax()), len(matrix)) if is_off else None
+
+
 def symmetric(field: str, table: Sequence[Sequence[float]], size: int) -> Floats:
     """The table as a matrix that is symmetric to the bit."""
     check_shape(field, table, size, size)
     matrix = np.array(table, dtype=float)
-    gap = np.abs(matrix - matrix.T)
-    if gap.max() > _ROUNDING * np.abs(matrix).max():
-        i, j = np.unravel_index(gap.argmax(), gap.shape)
+    if pair := asymmetric_pair(matrix):
+        i, j = pair
         raise refusal(
             f"{field}[{i}][{j}]",
             matrix[i, j],

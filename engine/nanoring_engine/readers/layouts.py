@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from nanoring_engine.arrays import Floats
+from nanoring_engine.model.matrices import asymmetric_pair
 from nanoring_engine.readers.source import Source
 from nanoring_engine.readers.tables import Table, find_table
 
@@ -13,7 +14,6 @@ _HAMILTONIAN = (
     "Give a square table, one triangle with its diagonal, or one NISE snapshot on one line. "
     "For frequencies and Huang–Rhys factors, ask for modes."
 )
-_ROUNDING = 1e-10  # of the largest entry
 
 
 def hamiltonian(source: Source, symmetrise: bool) -> tuple[Floats, list[str] | None, list[str]]:
@@ -35,10 +35,9 @@ def hamiltonian(source: Source, symmetrise: bool) -> tuple[Floats, list[str] | N
         matrix[:] = np.reshape(values, (size, size))
     if not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
         return _mirrored(matrix), table.labels(), []
-    gap = np.abs(matrix - matrix.T)
-    i, j = np.unravel_index(gap.argmax(), gap.shape)
     warnings = []
-    if gap[i, j] > _ROUNDING * np.abs(matrix).max():
+    if worst := asymmetric_pair(matrix):
+        i, j = worst
         pair = f"[{i}][{j}] is {matrix[i, j]:.10g} and [{j}][{i}] is {matrix[j, i]:.10g}"
         if not symmetrise:
             remedy = "Make the two equal, or ask to symmetrise, which takes their mean."

@@ -21,8 +21,8 @@ _UNITS = {"cm-1": 1.0, "eV": 8065.543937, "meV": 8.065543937, "hartree": 219474.
 _SPELLINGS = {name.lower(): name for name in _UNITS} | {"ha": "hartree", "au": "hartree"}
 _SPELLINGS |= dict.fromkeys(("cm1", "cm⁻¹", "cm^-1", "1/cm"), "cm-1")
 _DEBYE_COUPLING = 5034.117  # cm⁻¹ Å³ / D²
-# By residue: the Qy energy in cm⁻¹, and the effective dipole strength in D². The strengths are
-# Knox and Spring's in vacuum, times the screening factor 0.8 of Adolphs and Renger.
+# By residue: the Qy energy in cm⁻¹, and the effective dipole strength in D². docs/files.md says
+# where the strengths come from.
 _PIGMENTS = {"BCL": (12_400.0, 29.7), "CLA": (14_900.0, 16.8), "CHL": (15_400.0, 11.8)}
 _FOR_STRUCTURES = ("select", "assembly", "model", "altloc", "dipole_strength_d2", "site_energy_cm1")
 
@@ -127,7 +127,7 @@ def _unit_doubts(source: Source, units: str, is_unlikely: bool, largest: float) 
             f"Read as {units}, the largest number in {source.name} is {largest:.4g} cm⁻¹, and the "
             "sizes are unlikely for molecules. Are the units right?"
         ]
-    head = "" if source.content.startswith(b"\x93NUMPY") else source.text[:2000]
+    head = "" if source.is_npy else source.text[:2000]
     named = {
         _SPELLINGS[word.lower()]
         for word in re.findall(r"(?i)\b(m?eV|hartree|cm\^?-1|1/cm)\b", head)

@@ -39,6 +39,10 @@ class Source:
             raise self.fault(None, None, f"over {MAX_FILE_BYTES:,} bytes", "Give a smaller file.")
         return content
 
+    @property
+    def is_npy(self) -> bool:
+        return self.content.startswith(b"\x93NUMPY")
+
     @cached_property
     def text(self) -> str:
         """With \\n for every kind of line end."""

@@ -36,7 +36,7 @@ class Pigment:
 
 
 def is_structure(source: Source) -> bool:
-    if source.content.startswith(b"\x93NUMPY"):
+    if source.is_npy:
         return False
     return bool(re.search(r"^(ATOM  |HETATM|_atom_site\.)", source.text, re.MULTILINE))
 

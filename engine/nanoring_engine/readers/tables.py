@@ -55,7 +55,7 @@ class Table:
 
 def find_table(source: Source, fits: Callable[[Table], bool], wanted: str) -> Table:
     """The reading that fits, and sets aside the least. `wanted` describes what would fit."""
-    whole = _from_npy(source) if source.content.startswith(b"\x93NUMPY") else _from_text(source)
+    whole = _from_npy(source) if source.is_npy else _from_text(source)
     bodies = list(_without_titles(whole))
     for table in (each for body in bodies for each in _without_numbering(body)):
         if len({bool(row.label) for row in table.rows}) == 1 and fits(table):

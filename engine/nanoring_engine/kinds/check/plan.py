@@ -1,6 +1,7 @@
 """Which runs a check needs, and can afford."""
 
 import json
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Literal
@@ -8,13 +9,14 @@ from typing import Any, Literal
 import xarray as xr
 from pydantic import Field
 
-from nanoring_engine.errors import SpecError, refusal
+from nanoring_engine.errors import SpecError, refusal, under
 from nanoring_engine.kinds.check.comparison import Comparison
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
 from nanoring_engine.limits import Limits
 from nanoring_engine.plan import CompositePlan
+from nanoring_engine.tally import FEWEST_FOR_TARGET
 from nanoring_engine.validation import Model, Positive
 from nanoring_engine.variables import Keep, Variable
 
@@ -54,7 +56,7 @@ class CheckPlan(CompositePlan):
         try:
             whole = ensemble_plan(spec.base, limits)
         except SpecError as error:
-            raise error.under("base") from None
+            raise under("base", error) from None
         assert isinstance(whole, PropagationPlan)
         self._whole, self._few = (
             whole,
@@ -116,7 +118,7 @@ class CheckPlan(CompositePlan):
         done = [each.load() for each in results if each is not None and not each.attrs["partial"]]
         if len(done) < len(results):
             return xr.Dataset()
-        comparison = Comparison(self._whole.realizations, *done)
+        comparison = Comparison(self._final_size(done[0]), *done)
         checked = comparison.dataset(self._names)
         if self._cutoff:
             about = Variable((), "1", "higher cutoff of the Fock runs").attributes()
@@ -125,6 +127,15 @@ class CheckPlan(CompositePlan):
         doubts = self._doubts(list(open_names), float(checked["largest_deviation"]))
         warnings = json.loads(comparison.usual.attrs["warnings"]) + doubts
         return checked.assign_attrs(warnings=json.dumps(warnings))
+
+    def _final_size(self, pilot: xr.Dataset) -> int:
+        """Of the whole ensemble: with a target, about where that will stop it."""
+        whole, count = self._whole, pilot.attrs["realizations"]
+        if not whole.target_sem or count < 2:
+            return whole.realizations
+        excess = max(float(pilot[f"{n}_sem"].max()) / most for n, most in whole.target_sem.items())
+        needed = max(count * min(excess, 1e9) ** 2, FEWEST_FOR_TARGET)
+        return min(whole.realizations, math.ceil(needed / whole.chunk_size) * whole.chunk_size)
 
     def _doubts(self, open_names: Sequence[str], deviation: float) -> list[str]:
         instead = (
