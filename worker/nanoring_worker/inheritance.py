@@ -1,12 +1,12 @@
 """Starts a job from a finished ensemble of its family, so that only what is new is computed."""
 
 import logging
+from collections.abc import Callable
 
 from nanoring_engine.arrays import HostArray
 from nanoring_engine.ensemble import Reduced
 from nanoring_engine.plan import EnsemblePlan
 from nanoring_engine.result import as_samples
-from nanoring_engine.solvers.problem import Pulse
 from nanoring_engine.tally import Tally
 from nanoring_engine.variables import Keep
 from nanoring_storage.results import Results
@@ -16,7 +16,9 @@ from nanoring_storage.tasks import Lease
 log = logging.getLogger("nanoring.worker")
 
 
-def inherit(results: Results, lease: Lease, plan: EnsemblePlan, source: Job, pulse: Pulse) -> int:
+def inherit(
+    results: Results, lease: Lease, plan: EnsemblePlan, source: Job, pulse: Callable[[], None]
+) -> int:
     """Copy the source's whole chunks, and its incomplete one as a head. Returns how many are whole.
 
     Nothing is taken if a fresh run could end otherwise: on another kind of device, or sooner.
