@@ -105,6 +105,17 @@ def test_submit_see_the_plot_and_download(page, client, token, tmp_path):
     assert page.title() == "nanoring"
 
 
+def test_a_check_shows_its_three_errors(page, client):
+    job = client.check(SMALL | {"output": {}}, max_phonons=2, name="checked").wait()
+    page.get_by_role("link", name="checked").click()
+    cells = page.get_by_role("row").filter(has=page.get_by_text("population", exact=True))
+    expect(cells).to_contain_text("converged")
+    names = ("statistical_error", "integration_error", "ansatz_error")
+    expected = [float(job.read(name, quantity="population")) for name in names]
+    found = cells.get_by_role("cell").all_inner_texts()[3:6]
+    assert list(map(float, found)) == pytest.approx(expected, rel=0.05)
+
+
 def test_watch_and_cancel_a_running_job_and_bring_a_molecule(page, client):
     client.submit(SMALL).wait()
     job = client.submit(endless(), name="long")

@@ -151,6 +151,15 @@ def test_progress_in_a_terminal_and_in_a_notebook(capsys, monkeypatch):
     assert "5/5" in shown[-1]
 
 
+def test_a_check_s_maps_share_their_scale():
+    result = undisturbed({"kind": "check", "base": SMALL | {"output": {}}, "max_phonons": 2})
+    figure = nanoring.plot(result, "population")
+    d1, fock = (axes.collections[0] for axes in figure.axes if axes.get_title())
+    np.testing.assert_array_equal(fock.get_array(), result.population_fock.T)
+    assert d1.get_clim() == fock.get_clim()
+    assert figure.get_supxlabel() == "4 realizations."
+
+
 def test_a_plot_shows_the_mean_within_its_band():
     result = undisturbed(SMALL)
     (axes,) = nanoring.plot(result, "coherence_size").axes

@@ -14,6 +14,27 @@ function shown({ value, sem, units, reason }) {
   return `${text}${UNITS[units] ?? ` ${units}`}`;
 }
 
+const CHECKED = {
+  quantity: "Variable",
+  quantity_units: "Units*",
+  largest_value: "Size*",
+  statistical_error: "Statistical",
+  integration_error: "Integration",
+  ansatz_error: "Ansatz",
+  fock_state: "Fock*",
+};
+
+async function errorsOfCheck(path) {
+  const columns = await Promise.all(Object.keys(CHECKED).map((name) => json(`${path}/results/${name}`)));
+  const cell = (value) => {
+    if (typeof value !== "number") return value ?? "?";
+    const text = value && value < 1e-3 ? value.toExponential(1) : Number(value.toPrecision(2));
+    return el("span", { className: "number" }, text);
+  };
+  const rows = columns[0].data.map((_, row) => columns.map((column) => cell(column.data[row])));
+  return [el("h2", {}, "Largest errors"), table(Object.values(CHECKED), rows)];
+}
+
 function results(path, id) {
   const choice = el("select", {}, options(["overview"]));
   const image = el("img", { className: "plot", alt: "The result, with bands of one standard error" });
@@ -58,8 +79,9 @@ function results(path, id) {
 export function jobView(id) {
   const path = `jobs/${id}`;
   const [head, actions, summary] = [el("div"), el("div", { className: "row" }), el("div")];
+  const errors = el("div");
   const [result, code] = [results(path, id), snippets()];
-  const view = el("section", {}, head, actions, result.element, summary, code.element);
+  const view = el("section", {}, head, actions, errors, result.element, summary, code.element);
   let job = null;
   let drawn = { at: 0, key: "" };
 
@@ -85,6 +107,7 @@ export function jobView(id) {
     );
     const rows = Object.entries(job.summary ?? {}).map(([name, each]) => [name, shown(each)]);
     fill(summary, rows.length > 0 && table(["Summary", "Value"], rows));
+    if (job.kind === "check" && job.state === "succeeded") fill(errors, await errorsOfCheck(path));
     if (!drawn.key) code.show({ spec: job.spec, ...(job.name && { name: job.name }) });
     // A picture costs the service about a second, so a running job gets one every few.
     const key = `${job.state} ${job.progress.done}`;

@@ -144,7 +144,7 @@ def check(
     print_table(
         ("variable", "units", "size", "statistical", "integration", "ansatz", "Fock"),
         (
-            (name, units, *(f"{each:.2g}".replace("nan", "?") for each in row), state)
+            (name, units, *map(_two_digits, row), state)
             for name, units, row, state in zip(
                 table.index, table.quantity_units, sizes.to_numpy(), table.fock_state, strict=True
             )
@@ -152,6 +152,10 @@ def check(
     )
     print()
     print_status(job.status, as_json)
+
+
+def _two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}".replace("nan", "?")
 
 
 @commands.command(epilog="Example: `nanoring paper --out paper --quick`")

@@ -21,8 +21,8 @@ def draw(result: xr.Dataset, variable: str | None = None) -> Figure:
     """One variable, or the overview of the job's kind."""
     if "spec" not in result.attrs:
         raise NanoringError("This is no result of nanoring: its attributes hold no spec.")
-    panels = _overview(result) if variable is None else [_curves(result, variable)]
-    if variable is not None and not panels[0]:
+    panels = _overview(result) if variable is None else _panels(result, variable)
+    if variable is not None and not panels:
         remedy = choose_from(drawable(result), variable)
         raise refusal("variable", printable(variable), "nothing to draw has this name", remedy)
     columns = 2 if len(panels) == 4 else min(max(len(panels), 1), 3)
@@ -31,12 +31,18 @@ def draw(result: xr.Dataset, variable: str | None = None) -> Figure:
     figure = Figure((width * columns, height * rows + 0.3), layout="constrained")
     for index, names in enumerate(panels, start=1):
         draw_panel(figure.add_subplot(rows, columns, index), result, names)
-    count = result.attrs["realizations"]
-    so_far = " so far" if result.attrs.get("partial") else ""
-    in_all = "" if "stop_reason" in result.attrs or so_far else " in all"
-    caption = f"{count} realization{'s' * (count != 1)}{so_far}{in_all}."
-    figure.supxlabel(caption + " A band is one standard error." * (count > 1), fontsize="small")
+    has_bands = any(f"{names[0]}_sem" in result for names in panels)
+    figure.supxlabel(_caption(result, has_bands), fontsize="small")
     return figure
+
+
+def _caption(result: xr.Dataset, has_bands: bool) -> str:
+    count = int(result.get("compared_realizations", result.attrs["realizations"]))
+    scope = (
+        " so far" if result.attrs.get("partial") else " in all" * ("point_realizations" in result)
+    )
+    bands = " A band is one standard error." * (has_bands and count > 1)
+    return f"{count} realization{'s' * (count != 1)}{scope}.{bands}"
 
 
 def render(result: xr.Dataset, variable: str | None, suffix: str) -> bytes:
@@ -54,14 +60,18 @@ def drawable(result: xr.Dataset) -> list[str]:
     ]
 
 
-def _curves(result: xr.Dataset, name: str) -> list[str]:
-    """A check has a variable twice, once for each method."""
+def _panels(result: xr.Dataset, name: str) -> list[list[str]]:
+    """A check has a variable twice, once for each method. Two single curves share a panel."""
     known = drawable(result)
-    return [name] if name in known else [n for n in (f"{name}_d1", f"{name}_fock") if n in known]
+    names = [name] if name in known else [n for n in (f"{name}_d1", f"{name}_fock") if n in known]
+    if len(names) == 2 and result[names[0]].ndim > 1:
+        return [names, names[::-1]]
+    return [names] if names else []
 
 
 def _overview(result: xr.Dataset) -> list[list[str]]:
-    pictured = [_curves(result, name) for name in make_plan(json.loads(result.spec)).pictured]
-    panels = [each for each in pictured if each and result[each[0]].notnull().any()]
+    pictured = make_plan(json.loads(result.spec)).pictured
+    offered = [names for name in pictured for names in _panels(result, name)]
+    panels = [names for names in offered if result[names[0]].notnull().any()]
     others = [[name] for name in drawable(result) if not name.endswith("_samples")]
     return panels or sorted(others, key=lambda names: not result[names[0]].dims)[:3]

@@ -26,7 +26,7 @@ def label(array: xr.DataArray) -> str:
 
 
 def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
-    """Several names share the axes if they are curves."""
+    """Single curves share the axes. Otherwise the first name is drawn, on a scale for them all."""
     whole = result[names[0]]
     dims = [dim for dim in whole.dims if whole.sizes[dim] > 1]
     continuous: list[Hashable] = [dim for dim in _CONTINUOUS if dim in dims]
@@ -47,12 +47,14 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
 
     title = ("modulus of the " if whole.dtype.kind == "c" else "") + label(whole)
     if is_map:
-        draw_map(axes, part(names[0]))
-    elif shown:
+        _draw_map(axes, list(map(part, names)))
+    elif len(names) > 1 and whole.ndim == 1:
         for name in names:
-            error = part(f"{name}_sem") if f"{name}_sem" in result else None
-            draw_curves(axes, part(name), error, name.rpartition("_")[2] if names[1:] else None)
-        title = title.replace(" by D1", "") if names[1:] else title
+            _draw_curves(axes, part(name), None, result[name].long_name.rpartition(" by ")[2])
+        title = title.replace(" by D1", "")
+    elif shown:
+        error = f"{names[0]}_sem"
+        _draw_curves(axes, part(names[0]), part(error) if error in result else None)
     else:
         axes.text(0.5, 0.5, f"{float(part(names[0])):.5g}", ha="center", size="x-large")
         axes.set_axis_off()
@@ -60,7 +62,7 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
     axes.set_title("\n".join(filter(None, (title, ", ".join(fixed)))), fontsize="medium")
 
 
-def draw_curves(
+def _draw_curves(
     axes: Axes, mean: xr.DataArray, error: xr.DataArray | None, name: str | None = None
 ) -> None:
     """Along the first dimension, one for each entry of the second. A band is one standard error."""
@@ -85,9 +87,9 @@ def draw_curves(
         axes.legend(fontsize="x-small")
 
 
-def draw_map(axes: Axes, array: xr.DataArray) -> None:
-    """With the first dimension across."""
-    values = array.values.T
+def _draw_map(axes: Axes, arrays: Sequence[xr.DataArray]) -> None:
+    """Of the first, with its first dimension across."""
+    array, values = arrays[0], np.stack([each.values.T for each in arrays])
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
     largest = float(np.abs(finite).max()) or 1.0
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -largest, "vmax": largest}
@@ -96,7 +98,7 @@ def draw_map(axes: Axes, array: xr.DataArray) -> None:
         top = float(np.quantile(finite, 0.99)) if "time" in array.dims else largest
         style = {"cmap": "viridis", "vmin": 0, "vmax": top or largest}
     across, up = (array[dim] for dim in array.dims)
-    mesh = axes.pcolormesh(across.values, up.values, values, rasterized=True, **style)
+    mesh = axes.pcolormesh(across.values, up.values, values[0], rasterized=True, **style)
     beyond = "max" if style["vmax"] < largest else "neither"
     axes.figure.colorbar(mesh, ax=axes, extend=beyond)
     axes.set(xlabel=label(across), ylabel=label(up))

@@ -46,7 +46,7 @@ class CheckSpec(CheckOptions):
 
 class CheckPlan(CompositePlan):
     spec: CheckSpec
-    pictured = ("population_d1", "population_fock", "coherence_size", "absorption", "deviation")
+    pictured = ("population", "coherence_size", "absorption", "deviation")
 
     def __init__(self, spec: CheckSpec, limits: Limits) -> None:
         self.spec, self._limits = spec, limits
@@ -58,10 +58,8 @@ class CheckPlan(CompositePlan):
         except SpecError as error:
             raise under("base", error) from None
         assert isinstance(whole, PropagationPlan)
-        self._whole, self._few = (
-            whole,
-            1 if whole.is_clean else min(spec.realizations, whole.realizations),
-        )
+        self._whole = whole
+        self._few = 1 if whole.is_clean else min(spec.realizations, whole.realizations)
         self._names = [name for name in whole.kept(Keep.MEAN) if "deviation" not in name]
         if not self._names:
             raise refusal("base.output", [], "stores no mean to check", "Name a variable.")
@@ -120,6 +118,8 @@ class CheckPlan(CompositePlan):
             return xr.Dataset()
         comparison = Comparison(self._final_size(done[0]), *done)
         checked = comparison.dataset(self._names)
+        about = Variable((), "1", "realizations whose means are compared").attributes()
+        checked["compared_realizations"] = ((), float(self._few), about)
         if self._cutoff:
             about = Variable((), "1", "higher cutoff of the Fock runs").attributes()
             checked["max_phonons"] = ((), float(self._cutoff), about)
@@ -152,7 +152,8 @@ class CheckPlan(CompositePlan):
             ]
         if not open_names:
             return []
+        which = "any variable" if len(open_names) == len(self._names) else ", ".join(open_names)
         return [
-            f"Fock has not converged at {self._cutoff} phonons for {', '.join(open_names)}, so "
-            f"their ansatz errors are rough. Raise the budget, or shorten the time. {instead}"
+            f"Fock has not converged at {self._cutoff} phonons for {which}, so those ansatz errors "
+            f"are rough. Raise the budget, or shorten the time. {instead}"
         ]
