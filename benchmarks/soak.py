@@ -18,13 +18,16 @@ _VICTIMS = {"child": 4, "worker": 2, "api": 2, "valkey": 2, "everything": 1}  # 
 
 
 def _spec(number: int) -> dict[str, Any]:
-    dynamics = seeded(number, 40, time={"stop_fs": 100}, output={"samples": ["population"]})
+    """Each user asks for the same ensembles again and again, with more realizations."""
+    more, seed = divmod(number, 40)
+    options = {"time": {"stop_fs": 100}, "output": {"samples": ["population"]}}
+    dynamics = seeded(seed, 30 + 23 * more, **options)
     sweep = {"kind": "sweep", "base": dynamics, "axes": {"phonons.huang_rhys": [0, 0.3]}}
     spectrum = {
         "kind": "absorption",
-        **{name: seeded(number, 8)[name] for name in ("disorder", "ensemble")},
+        **{name: seeded(seed, 6 + 3 * more)[name] for name in ("disorder", "ensemble")},
     }
-    specs: list[dict[str, Any]] = [dynamics, levels(3.5, number), sweep, spectrum]
+    specs: list[dict[str, Any]] = [dynamics, levels(2.5 + 1.7 * more, seed), sweep, spectrum]
     return specs[number % len(specs)]
 
 
@@ -57,9 +60,10 @@ def soak() -> Iterator[Row]:
                 different += not found.identical(nanoring.simulate(_spec(number), progress=False))
             except (nanoring.NanoringError, TimeoutError):
                 lost += 1
-        lapsed = service.log().count(" lost with ")
+        lapsed, extended = map(service.log().count, (" lost with ", " takes over "))
     killed = ", ".join(f"{count} {name}" for name, count in kills.most_common())
-    measured = f"{lost} lost, {different} different ({killed}; {lapsed} leases lapsed)"
+    detail = f"{killed}; {lapsed} leases lapsed; {extended} ensembles extended"
+    measured = f"{lost} lost, {different} different ({detail})"
     yield Row(
         f"{_JOBS} jobs of {_USERS} users under {_KILLS} kills",
         measured,

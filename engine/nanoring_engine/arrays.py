@@ -16,5 +16,5 @@ Namespace: TypeAlias = Any
 
 
 def squared_modulus(z: DeviceArray) -> DeviceArray:
-    """|z|², without a square root."""
-    return z.real**2 + z.imag**2 if z.dtype.kind == "c" else z**2
+    """|z|², without a square root. Not by `**`, which rounds a scalar otherwise than an array."""
+    return z.real * z.real + z.imag * z.imag if z.dtype.kind == "c" else z * z

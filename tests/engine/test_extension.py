@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nanoring_engine.devices import Cpu
 from nanoring_engine.ensemble import compute_chunks
 from nanoring_engine.specs import make_plan
-from nanoring_engine.tally import Tally, moments
+from nanoring_engine.tally import Tally, merge, moments
 from support.engine import Arrays, local, times
 from support.gpu import FEW, KINDS
 
@@ -71,6 +71,15 @@ def test_the_moments_of_a_block(doublings, offset):
     mean, spread = moments(np, values)
     np.testing.assert_allclose(mean, values.mean(axis=0), rtol=1e-12)
     np.testing.assert_allclose(spread, len(values) * values.var(axis=0), rtol=1e-7)
+
+
+@pytest.mark.parametrize("parts", [[1, 0], [1, 1j]])
+def test_single_numbers_merge_with_the_bits_of_an_array(parts):
+    """So many, because x**2 of a NumPy scalar differs from an array's once in a thousand."""
+    values = np.random.default_rng(0).normal(size=(2, 20_000, 2)) @ parts
+    for (first, second), *expected in zip(values.T, *moments(np, values), strict=True):
+        both = merge(Tally(1, {"x": np.array(x)}, {"x": np.array(0.0)}) for x in (first, second))
+        assert [both.mean["x"], both.spread["x"]] == expected
 
 
 def test_a_tally_remembers_a_target_that_was_met_and_lost_again():
