@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-SOURCES := pyproject.toml constraints.txt $(wildcard engine/kernel/* examples/*.json)
+SOURCES := pyproject.toml constraints.txt $(wildcard engine/kernel/*.* engine/kernel/*/* examples/*.json)
 
 .PHONY: run test lint benchmark constraints
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 import nanoring
 from benchmarks.measure import Row
 from benchmarks.service import running
-from nanoring_engine.units import BOLTZMANN, RAD_PER_FS
+from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
 
 _CUTOFFS = {0.001: 2, 0.02: 3, 0.1: 4, 0.25: 5, 0.5: 6}  # of Fock, for each S
 _WIDTHS = (0, 100, 300, 700)

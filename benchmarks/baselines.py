@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from nanoring_engine.solvers.problem import Problem
+from nanoring_engine.methods.problem import Problem
 
 Variables = dict[str, Any]
 

@@ -11,11 +11,11 @@ from benchmarks.baselines import diffrax_map, scipy_loop
 from benchmarks.measure import Row, alone, at_least, example, on_cores, race, seconds, side_by_side
 from nanoring_engine import _kernel
 from nanoring_engine.devices import Cpu
+from nanoring_engine.ensembles.simulation import simulate
 from nanoring_engine.kinds.dynamics import DynamicsPlan
-from nanoring_engine.simulation import simulate
-from nanoring_engine.solvers import dop853, fused
-from nanoring_engine.solvers.cost import flops_per_evaluation
-from nanoring_engine.solvers.problem import Problem, Solver
+from nanoring_engine.methods.cost import flops_per_evaluation
+from nanoring_engine.methods.d1 import dop853, fused
+from nanoring_engine.methods.problem import Problem, Solver
 from nanoring_engine.specs import make_plan
 
 TOLERANCE = 1e-7

@@ -10,12 +10,12 @@ from scipy import sparse
 import nanoring
 from benchmarks.engine import problem_of
 from benchmarks.measure import Row, alone, at_least, example, race, seconds
+from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Cpu
 from nanoring_engine.kinds.spectra import Spectrum2dPlan
-from nanoring_engine.solvers import solve
-from nanoring_engine.solvers.fock_space import FockSpace
+from nanoring_engine.methods import solve
+from nanoring_engine.methods.fock.space import FockSpace
 from nanoring_engine.specs import make_plan
-from nanoring_engine.units import RAD_PER_FS
 
 
 def _plain_response(plan: Spectrum2dPlan, alpha: Any, lam: Any) -> Any:

@@ -19,12 +19,12 @@ from benchmarks.baselines import scipy_loop
 from benchmarks.engine import TOLERANCE, problem_of
 from benchmarks.measure import Row, at_least, example, on_cores, race, seconds, side_by_side
 from nanoring_engine.specs import make_plan
-from nanoring_storage.admission import Wishes
 from nanoring_storage.installation import migrate
-from nanoring_storage.jobs import Filter
-from nanoring_storage.ledger import Ledger
-from nanoring_storage.schema import Job
+from nanoring_storage.ledger.admission import Wishes
+from nanoring_storage.ledger.jobs import Filter
+from nanoring_storage.ledger.schema import Job
 from nanoring_storage.settings import Settings
+from nanoring_storage.storage import Ledger
 from support.service import Service, until
 
 _CLIENTS, _LOAD_SECONDS = 50, 40

@@ -18,10 +18,10 @@ from nanoring_api.rate_limit import RateLimit
 from nanoring_api.routes import accounts, imports, jobs, operations, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
-from nanoring_storage.accounts import digest
 from nanoring_storage.home import ensure_admin_token
-from nanoring_storage.ledger import Ledger
+from nanoring_storage.ledger.accounts import digest
 from nanoring_storage.settings import Settings
+from nanoring_storage.storage import Ledger
 from nanoring_worker.broker import Bell, make_app
 
 _DESCRIPTION = """Disorder ensembles of Davydov D1 exciton dynamics. Energies are in cm⁻¹, times in

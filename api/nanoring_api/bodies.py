@@ -12,8 +12,8 @@ from pydantic import BaseModel, TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from nanoring_api.context import Caller, service_of
-from nanoring_engine.json_data import without_repeats
-from nanoring_engine.validation import validate
+from nanoring_engine.base.json_data import without_repeats
+from nanoring_engine.base.validation import validate
 from nanoring_storage.settings import Settings
 
 M = TypeVar("M", bound=BaseModel)

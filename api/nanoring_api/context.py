@@ -11,11 +11,11 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
-from nanoring_storage.accounts import digest
 from nanoring_storage.errors import ForbiddenError
 from nanoring_storage.installation import ADMIN
-from nanoring_storage.ledger import Ledger
+from nanoring_storage.ledger.accounts import digest
 from nanoring_storage.settings import Settings
+from nanoring_storage.storage import Ledger
 from nanoring_worker.broker import Bell
 
 _bearer = HTTPBearer(

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from pydantic_core import to_json
 
-from nanoring_engine.arrays import HostArray
+from nanoring_engine.base.arrays import HostArray
 
 _TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 18  # numbers
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from nanoring_engine.base.validation import ONE_LINE, Model
 from nanoring_engine.specs import Base, CheckOptions, Spec
-from nanoring_engine.validation import ONE_LINE, Model
-from nanoring_storage.schema import DeviceWish, State
-from nanoring_storage.status import JobStatus
+from nanoring_storage.ledger.schema import DeviceWish, State
+from nanoring_storage.ledger.status import JobStatus
 
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=ONE_LINE)]
 Tags = Annotated[

@@ -10,8 +10,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from nanoring_storage.ledger import Ledger
-from nanoring_storage.schema import State
+from nanoring_storage.ledger.schema import State
+from nanoring_storage.storage import Ledger
 from nanoring_worker.broker import KINDS
 
 

@@ -13,9 +13,8 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
-from nanoring_engine.errors import Mistake, SpecError
-from nanoring_engine.validation import mistakes
-from nanoring_storage.database import UNAVAILABLE
+from nanoring_engine.base.errors import Mistake, SpecError
+from nanoring_engine.base.validation import mistakes
 from nanoring_storage.errors import (
     ConflictError,
     DamagedError,
@@ -23,6 +22,7 @@ from nanoring_storage.errors import (
     NotFoundError,
     QuotaError,
 )
+from nanoring_storage.ledger.database import UNAVAILABLE
 
 log = logging.getLogger("nanoring.api")
 

@@ -6,9 +6,9 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.arrays import HostArray
-from nanoring_engine.errors import refusal
-from nanoring_engine.validation import choose_from
+from nanoring_engine.base.arrays import HostArray
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import choose_from
 
 _MOST_VALUES = 1000
 _CLOSE = 1e-4  # of the grid's spacing, so that 0.3927 finds π/8

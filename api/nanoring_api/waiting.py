@@ -6,8 +6,8 @@ from contextlib import suppress
 
 from fastapi.concurrency import run_in_threadpool
 
-from nanoring_storage.database import UNAVAILABLE
-from nanoring_storage.jobs import Jobs
+from nanoring_storage.ledger.database import UNAVAILABLE
+from nanoring_storage.ledger.jobs import Jobs
 
 # A small job is noticed soon after it ends, and a long wait costs little.
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_SECOND = 0.01, 0.2, 0.02

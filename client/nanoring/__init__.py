@@ -13,7 +13,7 @@ from nanoring._errors import JobError, ServiceError, UnreachableError
 from nanoring._imports import FileWarning, import_file
 from nanoring._spec_files import load_spec
 from nanoring_engine import VERSION
-from nanoring_engine.errors import DeviceError, NanoringError, SolverError, SpecError
+from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError, SpecError
 
 if TYPE_CHECKING:
     from nanoring._client import Client

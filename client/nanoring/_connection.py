@@ -11,7 +11,7 @@ from urllib.parse import quote
 import httpx
 
 from nanoring._errors import ServiceError, UnreachableError
-from nanoring_engine.errors import Mistake, printable
+from nanoring_engine.base.errors import Mistake, printable
 
 _TRY_AGAIN = {429, 502, 503, 504}
 _NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)

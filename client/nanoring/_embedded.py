@@ -21,7 +21,7 @@ from pydantic import SecretStr
 
 from nanoring._children import Child, Children
 from nanoring._client import Client
-from nanoring_engine.errors import DeviceError
+from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.selfcheck import count_gpus_apart
 from nanoring_storage import home
 from nanoring_storage.errors import SetupError

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from nanoring_engine.errors import Mistake, NanoringError
+from nanoring_engine.base.errors import Mistake, NanoringError
 
 
 class ServiceError(NanoringError):

@@ -38,9 +38,9 @@ def import_file(
     """
     from pydantic import TypeAdapter
 
-    from nanoring_engine.json_data import as_json_data
+    from nanoring_engine.base.json_data import as_json_data
+    from nanoring_engine.base.validation import validate
     from nanoring_engine.readers import ImportOptions, read_part
-    from nanoring_engine.validation import validate
 
     chosen = validate(TypeAdapter(ImportOptions), as_json_data(options))
     beside = (None if each is None else source_of(each) for each in (dipoles, positions))

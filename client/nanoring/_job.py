@@ -126,7 +126,7 @@ class Job:
         Until the job has succeeded it holds the means so far, and its attribute `partial` is 1.
         """
         from nanoring._results import partial_dataset
-        from nanoring_storage.zarr_reader import open_dataset
+        from nanoring_storage.store.zarr_reader import open_dataset
 
         if self.state != "succeeded" and (contents := self.contents())["partial"]:
             return partial_dataset(contents, self.read)

@@ -6,8 +6,8 @@ import xarray as xr
 
 from nanoring._progress import progress_bar
 from nanoring._spec_files import SpecLike, load_spec
-from nanoring_engine import simulation
 from nanoring_engine.devices import open_device
+from nanoring_engine.ensembles import simulation
 from nanoring_engine.specs import make_plan
 
 if TYPE_CHECKING:

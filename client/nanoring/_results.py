@@ -14,9 +14,9 @@ import numpy as np
 import xarray as xr
 
 from nanoring._replies import Contents
-from nanoring_engine.errors import NanoringError
-from nanoring_storage.zarr_layout import METADATA, arrays_of, keys_of
-from nanoring_storage.zarr_reader import ReadKey, open_dataset
+from nanoring_engine.base.errors import NanoringError
+from nanoring_storage.store.zarr_layout import METADATA, arrays_of, keys_of
+from nanoring_storage.store.zarr_reader import ReadKey, open_dataset
 
 
 def as_query(selection: Mapping[str, Any]) -> dict[str, str]:

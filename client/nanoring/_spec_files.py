@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from nanoring._imports import File, import_file, source_of
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.errors import refusal
 
 SpecLike: TypeAlias = Mapping[str, Any] | File
 
@@ -17,7 +17,7 @@ def load_spec(spec: SpecLike) -> dict[str, Any]:
     Its `system` and `phonons` may be `{"file": PATH, …}` with the options of `import_file`, and a
     tabulated density may have a `file` too. Paths count from the spec file's folder.
     """
-    from nanoring_engine.json_data import as_json_data
+    from nanoring_engine.base.json_data import as_json_data
 
     folder, data = Path(), spec
     if isinstance(spec, str | os.PathLike):
@@ -52,7 +52,7 @@ def _with_files(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def _part(field: str, given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """What is no option of the reader is laid over its result."""
-    from nanoring_engine.json_data import as_json_data
+    from nanoring_engine.base.json_data import as_json_data
     from nanoring_engine.readers import ImportOptions
 
     path = _path(folder, field, given.pop("file"))

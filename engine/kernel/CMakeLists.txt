@@ -28,7 +28,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
 endif()
 
 # The extension carries the CUDA source as one string, so a GPU runs the code that the CPU runs.
-set(cuda_files team_cuda.cuh launch.hpp equations.hpp observables.hpp integrator.hpp cuda.cu)
+set(cuda_files team_cuda.cuh d1/launch.hpp d1/equations.hpp d1/observables.hpp d1/integrator.hpp d1/cuda.cu)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${cuda_files})
 set(cuda_source "")
 foreach(name IN LISTS cuda_files)

@@ -6,8 +6,8 @@
 
 #include "team_cpu.hpp"
 // The team comes first: it defines NANORING_OUTLINE.
-#include "integrator.hpp"
-#include "pair_sums.hpp"
+#include "d1/integrator.hpp"
+#include "d1/pair_sums.hpp"
 
 namespace nanoring {
 namespace {

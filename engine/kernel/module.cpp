@@ -7,7 +7,7 @@
 
 #include "cpu.hpp"
 #include "cuda_source.hpp"
-#include "launch.hpp"
+#include "d1/launch.hpp"
 
 namespace {
 

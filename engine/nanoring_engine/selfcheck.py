@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import numpy as np
 
+from nanoring_engine.base.errors import DeviceError
+from nanoring_engine.base.limits import Limits
 from nanoring_engine.devices import Cpu, Device, open_device
 from nanoring_engine.devices.cuda import gpu_count
 from nanoring_engine.devices.cuda_build import first_line
-from nanoring_engine.errors import DeviceError
 from nanoring_engine.kinds.dynamics import DynamicsPlan, DynamicsSpec
-from nanoring_engine.limits import Limits
-from nanoring_engine.solvers import dop853, fused
-from nanoring_engine.solvers.problem import Solution, Solver
+from nanoring_engine.methods.d1 import dop853, fused
+from nanoring_engine.methods.problem import Solution, Solver
 
 T = TypeVar("T")
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, TypeAdapter
 
+from nanoring_engine.base.limits import Limits, Unlimited
+from nanoring_engine.base.validation import validate
+from nanoring_engine.ensembles.plan import Plan
 from nanoring_engine.kinds.check import CheckOptions, CheckPlan, CheckSpec
 from nanoring_engine.kinds.ensembles import PLANS, AnyEnsemble, Base
 from nanoring_engine.kinds.sweep import SweepPlan, SweepSpec
-from nanoring_engine.limits import Limits, Unlimited
-from nanoring_engine.plan import Plan
-from nanoring_engine.validation import validate
 
 __all__ = ["Base", "CheckOptions", "Spec", "check_of", "make_plan", "plan_for"]
 

@@ -1,6 +1,6 @@
 """What the ledger and the stores refuse. The API turns each into an HTTP status."""
 
-from nanoring_engine.errors import NanoringError
+from nanoring_engine.base.errors import NanoringError
 
 
 class NotFoundError(NanoringError):

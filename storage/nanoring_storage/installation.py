@@ -14,10 +14,10 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from nanoring_engine import VERSION
-from nanoring_storage.database import Database
 from nanoring_storage.durable import create_once, make_folder
 from nanoring_storage.errors import SetupError
-from nanoring_storage.schema import Fact, User
+from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.schema import Fact, User
 from nanoring_storage.settings import Settings
 
 ADMIN = "admin"
@@ -26,7 +26,7 @@ _IDENTITY = "identity"
 
 def alembic_config(session: Session) -> Config:
     config = Config(attributes={"connection": session.connection()})
-    folder = Path(__file__).parent / "migrations"
+    folder = Path(__file__).parent / "ledger" / "migrations"
     config.set_main_option("script_location", str(folder).replace("%", "%%"))
     return config
 

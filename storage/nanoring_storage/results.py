@@ -7,17 +7,17 @@ from functools import lru_cache
 
 import xarray as xr
 
-from nanoring_engine.plan import CompositePlan, EnsemblePlan, Plan
-from nanoring_engine.result import assemble, combine
+from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
+from nanoring_engine.ensembles.result import assemble, combine
+from nanoring_engine.ensembles.tally import Tally, merge
 from nanoring_engine.specs import make_plan
-from nanoring_engine.tally import Tally, merge
 from nanoring_storage.errors import ConflictError, DamagedError
-from nanoring_storage.folders import DamagedChunkError, JobFolder, Wanted, everything
-from nanoring_storage.jobs import Jobs
-from nanoring_storage.published import Published
-from nanoring_storage.schema import REDUCTION, Job
+from nanoring_storage.ledger.jobs import Jobs
+from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.ledger.tasks import Tasks
 from nanoring_storage.settings import Settings
-from nanoring_storage.tasks import Tasks
+from nanoring_storage.store.folders import DamagedChunkError, JobFolder, Wanted, everything
+from nanoring_storage.store.published import Published
 
 
 class Results:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from nanoring_engine.limits import Limits
+from nanoring_engine.base.limits import Limits
 from nanoring_storage.errors import SetupError
 from nanoring_storage.home import default_data_dir, read_address
 

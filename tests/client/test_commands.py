@@ -27,7 +27,7 @@ def test_every_command_has_help_with_an_example():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "code", "said"),
+    ("arguments", "code", "message"),
     [
         (["run", "missing.json"], 2, "missing.json: No such file"),
         (["run", "bad.json"], 2, "Did you mean huang_rhys"),
@@ -39,11 +39,11 @@ def test_every_command_has_help_with_an_example():
         (["list", "--state", "done"], 2, "succeeded"),
     ],
 )
-def test_a_mistake_gives_a_message_and_no_traceback(tmp_path, arguments, code, said):
+def test_a_mistake_gives_a_message_and_no_traceback(tmp_path, arguments, code, message):
     (tmp_path / "bad.json").write_text('{"kind": "dynamics", "phonons": {"huang_rys": "x"}}')
     run = command(*arguments, cwd=tmp_path)
     assert (run.returncode, run.stdout) == (code, "")
-    assert said in run.stderr
+    assert message in run.stderr
     assert "Traceback" not in run.stderr
 
 

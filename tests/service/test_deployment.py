@@ -24,10 +24,10 @@ import nanoring
 from nanoring import JobError
 from nanoring._children import Children
 from nanoring._embedded import valkey_command
-from nanoring_storage.database import Database
 from nanoring_storage.errors import SetupError
 from nanoring_storage.installation import check_store, migrate
-from nanoring_storage.schema import Base
+from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.schema import Base
 from nanoring_storage.settings import Settings
 from support.engine import ROOT, assert_same_bits, times
 from support.fixtures import database_url, databases, on_sqlite
@@ -55,19 +55,19 @@ def test_the_migrations_give_the_declared_schema(new_url, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("change", "said"),
+    ("change", "message"),
     [
         ("UPDATE facts SET value = '9.0' WHERE name = 'version'", "the service runs 9.0"),
         ("UPDATE alembic_version SET version_num = '9999'", "has the schema 9999"),
     ],
 )
-def test_another_version_is_refused(new_url, tmp_path, change, said):
+def test_another_version_is_refused(new_url, tmp_path, change, message):
     settings = Settings(data_dir=tmp_path, database_url=new_url())
     migrate(settings)
     with closing(Database(settings)) as database:
         with database.write() as session:
             session.execute(text(change))
-        with pytest.raises(SetupError, match=said):
+        with pytest.raises(SetupError, match=message):
             check_store(settings, database)
 
 
@@ -79,14 +79,14 @@ def test_a_worker_that_sees_another_store_refuses_to_start(service, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("setting", "said"),
+    ("setting", "message"),
     [
         ({"max_sites": "many"}, "NANORING_MAX_SITES"),
         ({"database_url": "mysql://x"}, "postgresql://"),
     ],
 )
-def test_a_wrong_setting_is_named(tmp_path, setting, said):
-    with pytest.raises(SetupError, match=said):
+def test_a_wrong_setting_is_named(tmp_path, setting, message):
+    with pytest.raises(SetupError, match=message):
         migrate(Settings.load(data_dir=tmp_path, **setting))
 
 

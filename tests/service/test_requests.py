@@ -41,7 +41,7 @@ def test_a_bad_request_names_the_field_the_value_and_the_remedy(http, body, fiel
 
 @on_sqlite
 @pytest.mark.parametrize(
-    ("body", "status", "said"),
+    ("body", "status", "message"),
     [
         (b"", 400, "not valid JSON"),
         (b"\xff", 400, "not valid JSON"),
@@ -54,10 +54,10 @@ def test_a_bad_request_names_the_field_the_value_and_the_remedy(http, body, fiel
     ],
     ids=lambda value: str(value)[:20],
 )
-def test_a_bad_body(http, body, status, said):
+def test_a_bad_body(http, body, status, message):
     reply = http.post("/v1/estimates", content=body)
     assert reply.status_code == status
-    assert said in reply.json()["detail"]
+    assert message in reply.json()["detail"]
 
 
 @on_sqlite

@@ -83,7 +83,7 @@ def test_nan_is_null_and_labels_stay_text(client, http):
 
 
 @pytest.mark.parametrize(
-    ("query", "said"),
+    ("query", "message"),
     [
         ({"time": 3}, "The nearest is 2"),
         ({"time": "30:40"}, "selects nothing"),
@@ -93,10 +93,10 @@ def test_nan_is_null_and_labels_stay_text(client, http):
         ({"format": "xlsx"}, "'csv'"),
     ],
 )
-def test_a_bad_selection(results, query, said):
+def test_a_bad_selection(results, query, message):
     reply = results("/population", **query)
     assert reply.status_code == 422
-    assert said in reply.json()["detail"]
+    assert message in reply.json()["detail"]
 
 
 def test_an_unknown_variable(results):

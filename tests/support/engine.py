@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from nanoring_engine import _kernel
+from nanoring_engine.base.json_data import as_json_data
 from nanoring_engine.devices import Cpu
-from nanoring_engine.json_data import as_json_data
-from nanoring_engine.simulation import simulate
+from nanoring_engine.ensembles.simulation import simulate
 from nanoring_engine.specs import make_plan
 
 # From an independent solver: SciPy's DOP853 at tight tolerances, and brute force in a Fock space.

@@ -8,15 +8,15 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
+from nanoring_engine.base.errors import NanoringError
 from nanoring_engine.devices import Device
-from nanoring_engine.ensemble import compute_chunks
-from nanoring_engine.errors import NanoringError
-from nanoring_storage.database import UNAVAILABLE
+from nanoring_engine.ensembles.chunks import compute_chunks
 from nanoring_storage.errors import NotFoundError
-from nanoring_storage.folders import DamagedChunkError
-from nanoring_storage.ledger import Ledger
-from nanoring_storage.schema import REDUCTION
-from nanoring_storage.tasks import Lease, LeaseLostError
+from nanoring_storage.ledger.database import UNAVAILABLE
+from nanoring_storage.ledger.schema import REDUCTION
+from nanoring_storage.ledger.tasks import Lease, LeaseLostError
+from nanoring_storage.storage import Ledger
+from nanoring_storage.store.folders import DamagedChunkError
 from nanoring_worker.reduction import Reduction
 
 log = logging.getLogger("nanoring.worker")
@@ -41,7 +41,7 @@ class Attempt:
     def run(self) -> None:
         try:
             if self.lease.is_reduction:
-                Reduction(self._ledger, self.lease, self._pulse, self._patiently).run()
+                Reduction(self._ledger, self.lease, self._check_cancel, self._patiently).run()
             else:
                 self._compute()
             return
@@ -57,7 +57,7 @@ class Attempt:
             self._patiently(verdict)
             self._patiently(self._tidy)
 
-    def _pulse(self) -> None:
+    def _check_cancel(self) -> None:
         if self.is_lost:
             raise LeaseLostError
         if self._is_stopping():
@@ -78,7 +78,7 @@ class Attempt:
         plan = self._patiently(partial(self._ledger.results.ensemble_plan, job.id))
         started = time.perf_counter()
         realizations, head = list(map(job.realizations, chunks)), self._folder.read_head(chunks[0])
-        results = compute_chunks(plan, realizations, self._device, self._pulse, head)
+        results = compute_chunks(plan, realizations, self._device, self._check_cancel, head)
         for chunk, reduced in zip(chunks, results, strict=True):
             self._folder.write_chunk(chunk, token, reduced)
             seconds, started = time.perf_counter() - started, time.perf_counter()

@@ -3,21 +3,25 @@
 import logging
 from collections.abc import Callable
 
-from nanoring_engine.arrays import HostArray
-from nanoring_engine.ensemble import Reduced
-from nanoring_engine.plan import EnsemblePlan
-from nanoring_engine.result import as_samples
-from nanoring_engine.tally import Tally
-from nanoring_engine.variables import Keep
+from nanoring_engine.base.arrays import HostArray
+from nanoring_engine.base.variables import Keep
+from nanoring_engine.ensembles.chunks import Reduced
+from nanoring_engine.ensembles.plan import EnsemblePlan
+from nanoring_engine.ensembles.result import as_samples
+from nanoring_engine.ensembles.tally import Tally
+from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.ledger.tasks import Lease
 from nanoring_storage.results import Results
-from nanoring_storage.schema import REDUCTION, Job
-from nanoring_storage.tasks import Lease
 
 log = logging.getLogger("nanoring.worker")
 
 
 def inherit(
-    results: Results, lease: Lease, plan: EnsemblePlan, source: Job, pulse: Callable[[], None]
+    results: Results,
+    lease: Lease,
+    plan: EnsemblePlan,
+    source: Job,
+    check_cancel: Callable[[], None],
 ) -> int:
     """Copy the source's whole chunks, and its incomplete one as a head. Returns how many are whole.
 
@@ -40,7 +44,7 @@ def inherit(
 
     count = whole.count // job.chunk_size
     for chunk in range(count):
-        pulse()
+        check_cancel()
         folder.write_samples(chunk, lease.token, samples(chunk))
     if rest:
         folder.write_head(count, Reduced(rest, samples(count)))

@@ -15,12 +15,12 @@ from celery.worker.consumer import Consumer
 
 from nanoring_engine.devices import gpu_index, open_device
 from nanoring_engine.devices.cpu import usable_cores
+from nanoring_engine.ensembles.simulation import simulate
 from nanoring_engine.selfcheck import check_apart, pin_gpu
-from nanoring_engine.simulation import simulate
 from nanoring_engine.specs import make_plan
 from nanoring_storage.errors import SetupError
-from nanoring_storage.ledger import Ledger
 from nanoring_storage.settings import Settings
+from nanoring_storage.storage import Ledger
 from nanoring_worker.broker import TASK, Bell, make_app, queue_name
 from nanoring_worker.shift import Shift
 

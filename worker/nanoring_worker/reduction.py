@@ -9,16 +9,16 @@ from typing import Protocol, TypeVar
 
 import xarray as xr
 
-from nanoring_engine.arrays import HostArray
-from nanoring_engine.plan import CompositePlan, EnsemblePlan
-from nanoring_engine.result import as_samples, combine, finish, summarise
-from nanoring_engine.tally import Tally, merge
-from nanoring_engine.variables import Keep
+from nanoring_engine.base.arrays import HostArray
+from nanoring_engine.base.variables import Keep
+from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan
+from nanoring_engine.ensembles.result import as_samples, combine, finish, summarise
+from nanoring_engine.ensembles.tally import Tally, merge
 from nanoring_storage.errors import ConflictError, DamagedError
-from nanoring_storage.ledger import Ledger
-from nanoring_storage.schema import REDUCTION, Job
-from nanoring_storage.tasks import Lease, LeaseLostError, Outcome
-from nanoring_storage.zarr_writer import StoreWriter
+from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.ledger.tasks import Lease, LeaseLostError, Outcome
+from nanoring_storage.storage import Ledger
+from nanoring_storage.store.zarr_writer import StoreWriter
 from nanoring_worker.inheritance import inherit
 
 log = logging.getLogger("nanoring.worker")
@@ -32,10 +32,10 @@ class Patience(Protocol):
 
 class Reduction:
     def __init__(
-        self, ledger: Ledger, lease: Lease, pulse: Callable[[], None], patiently: Patience
+        self, ledger: Ledger, lease: Lease, check_cancel: Callable[[], None], patiently: Patience
     ) -> None:
         self._jobs, self._tasks, self._results = ledger.jobs, ledger.tasks, ledger.results
-        self._lease, self._pulse, self._patiently = lease, pulse, patiently
+        self._lease, self._check_cancel, self._patiently = lease, check_cancel, patiently
         self._folder = ledger.results.folder(lease.job.id)
 
     def run(self) -> None:
@@ -63,7 +63,7 @@ class Reduction:
         if source is None:
             return 0
         try:
-            return inherit(self._results, self._lease, plan, source, self._pulse)
+            return inherit(self._results, self._lease, plan, source, self._check_cancel)
         except (ConflictError, DamagedError):
             log.warning(
                 "job=%s cannot read job=%s, and starts afresh", self._lease.job.id, source_id
@@ -75,7 +75,7 @@ class Reduction:
         rest: Sequence[Tally] = ()  # the pieces of an incomplete last chunk
         merged = job.merged
         while merged in tokens and not plan.is_enough(tally):
-            self._pulse()
+            self._check_cancel()
             pieces = self._folder.read_tallies(merged, tokens[merged])
             tally = tally.then_chunk(merge(pieces))
             whole, rest = (whole, pieces) if tally.count % job.chunk_size else (tally, ())
@@ -98,7 +98,7 @@ class Reduction:
     def _finish(self, plan: EnsemblePlan, tally: Tally, tokens: Mapping[int, str]) -> None:
         def samples(name: str) -> Iterator[HostArray]:
             for chunk, token in tokens.items():
-                self._pulse()
+                self._check_cancel()
                 yield self._folder.read_samples(chunk, token, name)
 
         result = finish(plan, tally, samples)
@@ -113,7 +113,7 @@ class Reduction:
 
     def _draft(self, result: xr.Dataset, size: int | None = None) -> StoreWriter:
         self._folder.prepare(result.nbytes if size is None else size)
-        return StoreWriter(self._folder.draft(self._lease.token), result, self._pulse)
+        return StoreWriter(self._folder.draft(self._lease.token), result, self._check_cancel)
 
     def _publish(self, result: xr.Dataset, writer: StoreWriter, size: int) -> None:
         said = {"summary": summarise(result), "warnings": json.loads(result.attrs["warnings"])}

@@ -11,10 +11,10 @@ from contextlib import suppress
 from functools import cached_property
 
 from nanoring_engine.devices import Device, open_device
-from nanoring_storage.database import UNAVAILABLE
 from nanoring_storage.errors import SetupError
-from nanoring_storage.ledger import Ledger
-from nanoring_storage.schema import Job, Worker
+from nanoring_storage.ledger.database import UNAVAILABLE
+from nanoring_storage.ledger.schema import Job, Worker
+from nanoring_storage.storage import Ledger
 from nanoring_worker.attempt import Attempt
 from nanoring_worker.broker import KINDS, Bell
 

@@ -10,7 +10,7 @@ from nanoring_api.bodies import body, describe
 from nanoring_api.context import WORD, Admin, Caller, TheService
 from nanoring_api.job_models import Reply, moment
 from nanoring_api.problems import documented
-from nanoring_engine.validation import Model
+from nanoring_engine.base.validation import Model
 from nanoring_storage.installation import ADMIN
 
 router = APIRouter(tags=["users"])

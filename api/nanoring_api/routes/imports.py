@@ -15,7 +15,7 @@ from nanoring_api.bodies import read_bytes
 from nanoring_api.context import Caller, TheService
 from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.errors import refusal
 from nanoring_engine.examples import examples
 from nanoring_engine.readers import ImportOptions, Source, read_part
 

@@ -14,14 +14,14 @@ from nanoring_api.bodies import body, describe
 from nanoring_api.context import WORD, Caller, JobId, Service, TheService
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.problems import documented
-from nanoring_engine.errors import SpecError, under
+from nanoring_engine.base.errors import SpecError, under
+from nanoring_engine.base.validation import ONE_LINE
+from nanoring_engine.ensembles.plan import Plan
 from nanoring_engine.examples import examples
-from nanoring_engine.plan import Plan
 from nanoring_engine.specs import Spec, check_of, plan_for
-from nanoring_engine.validation import ONE_LINE
-from nanoring_storage.admission import Wishes
-from nanoring_storage.jobs import Filter
-from nanoring_storage.schema import ACTIVE, State
+from nanoring_storage.ledger.admission import Wishes
+from nanoring_storage.ledger.jobs import Filter
+from nanoring_storage.ledger.schema import ACTIVE, State
 
 router = APIRouter(tags=["jobs"])
 

@@ -14,8 +14,8 @@ from nanoring_api.context import Caller, JobId, TheService
 from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
 from nanoring_api.selection import select
-from nanoring_engine.errors import printable
-from nanoring_engine.validation import choose_from
+from nanoring_engine.base.errors import printable
+from nanoring_engine.base.validation import choose_from
 from nanoring_storage.errors import ConflictError, NotFoundError
 
 router = APIRouter(tags=["results"], responses=documented(404, 409, 422, 500))

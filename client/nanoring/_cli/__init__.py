@@ -9,7 +9,7 @@ import typer
 from nanoring import __version__
 from nanoring._cli import accounts, doctor, files, jobs, results, running, service
 from nanoring._cli.output import Exit, complain, exit_code
-from nanoring_engine.errors import NanoringError
+from nanoring_engine.base.errors import NanoringError
 
 app = typer.Typer(
     help="Disorder ensembles of Davydov D1 exciton dynamics.\n\n"

@@ -11,7 +11,7 @@ from rich.filesize import decimal
 
 from nanoring._cli.output import AsJson, Exit, connect, print_records
 from nanoring._cli.service import DataDir
-from nanoring_engine.errors import DeviceError, NanoringError
+from nanoring_engine.base.errors import DeviceError, NanoringError
 
 if TYPE_CHECKING:
     from nanoring_storage.settings import Settings
@@ -91,7 +91,7 @@ def _compilations(architectures: list[str]) -> Iterator[Check]:
 
 def _live_worker(settings: "Settings") -> str:
     from nanoring_storage.errors import SetupError
-    from nanoring_storage.ledger import Ledger
+    from nanoring_storage.storage import Ledger
 
     ledger, host = Ledger(settings), socket.gethostname()
     ledger.verify()
@@ -104,7 +104,7 @@ def _live_worker(settings: "Settings") -> str:
 def _service(settings: "Settings") -> Iterator[Check]:
     from nanoring_storage.home import read_address
     from nanoring_storage.installation import check_schema, check_store
-    from nanoring_storage.ledger import Ledger
+    from nanoring_storage.storage import Ledger
     from nanoring_worker.broker import ping
 
     def database() -> str:

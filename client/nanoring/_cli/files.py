@@ -102,9 +102,9 @@ def example(
     as_json: AsJson = False,
 ) -> None:
     """Print an example spec."""
-    from nanoring_engine.errors import refusal
+    from nanoring_engine.base.errors import refusal
+    from nanoring_engine.base.validation import choose_from
     from nanoring_engine.examples import examples
-    from nanoring_engine.validation import choose_from
 
     known = examples()
     if name is None and as_json:

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from nanoring._errors import JobError, ServiceError
 from nanoring._replies import Status, Summary
-from nanoring_engine.errors import DeviceError, NanoringError, SolverError, printable
+from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError, printable
 
 if TYPE_CHECKING:
     from nanoring._client import Client

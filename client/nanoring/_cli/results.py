@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nanoring._cli.output import AsJson, JobId, connect, print_json
-from nanoring_engine.errors import NanoringError
+from nanoring_engine.base.errors import NanoringError
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -21,7 +21,7 @@ from nanoring._cli.output import (
     say,
 )
 from nanoring._errors import UnreachableError
-from nanoring_engine.errors import DeviceError
+from nanoring_engine.base.errors import DeviceError
 
 if TYPE_CHECKING:
     from nanoring._client import Client

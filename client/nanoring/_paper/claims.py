@@ -20,7 +20,7 @@ from nanoring._paper.runs import (
     Results,
     pick,
 )
-from nanoring_engine.arrays import Floats
+from nanoring_engine.base.arrays import Floats
 
 _PHONON_PERIOD = 21  # output times, an odd number near 1 / (c ω0) = 20 fs
 _RULE = """A claim agrees if the computed value, give or take two standard errors, lies within

@@ -3,9 +3,9 @@
 import os
 import re
 
+from nanoring_engine.base.errors import DeviceError, printable
 from nanoring_engine.devices.base import Device
 from nanoring_engine.devices.cpu import Cpu
-from nanoring_engine.errors import DeviceError, printable
 
 __all__ = ["Cpu", "Device", "gpu_index", "open_device"]
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from nanoring_engine.arrays import DeviceArray, HostArray, Namespace
+from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace
 
 
 class Device(ABC):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from nanoring_engine import _kernel
-from nanoring_engine.arrays import HostArray
+from nanoring_engine.base.arrays import HostArray
+from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.devices.base import Device
-from nanoring_engine.errors import DeviceError
 
 _ALIGNMENT = 64
 # Beyond this BLAS, which blocks its products for the cache, is faster. The benchmark

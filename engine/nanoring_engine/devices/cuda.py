@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from nanoring_engine import _kernel
-from nanoring_engine.arrays import DeviceArray, HostArray
+from nanoring_engine.base.arrays import DeviceArray, HostArray
+from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.devices.base import Device
 from nanoring_engine.devices.cuda_build import ENTRY_POINT, INSTALL_HINT, Block, first_line, options
-from nanoring_engine.errors import DeviceError
 
 _MEMORY_SHARE = 0.7  # of what is free, for a batch
 _BATCH_CPU_SECONDS = 200  # keeps a batch to seconds, so that users take turns on the GPU

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanoring_engine import _kernel
-from nanoring_engine.errors import DeviceError, printable
+from nanoring_engine.base.errors import DeviceError, printable
 
 ENTRY_POINT = "nanoring_advance"
 WARP, MAX_THREADS = 32, 256

@@ -8,13 +8,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.errors import refusal
-from nanoring_engine.limits import Limits
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.validation import Model, choose_from
+from nanoring_engine.base.variables import Coordinate, Keep, Variable
+from nanoring_engine.ensembles.plan import EnsemblePlan
 from nanoring_engine.model.disorder import Disorder, Draws, Ensemble
 from nanoring_engine.model.systems import Aggregate, Custom, Lh2B850, System
-from nanoring_engine.plan import EnsemblePlan
-from nanoring_engine.validation import Model, choose_from
-from nanoring_engine.variables import Coordinate, Keep, Variable
 
 Names = Annotated[list[str], Field(max_length=100, fail_fast=True)]
 

@@ -5,6 +5,8 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import Field, TypeAdapter
 
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.validation import validate
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.dynamics import DynamicsPlan, DynamicsSpec
 from nanoring_engine.kinds.excitons import ExcitonPlan, ExcitonSpec
@@ -14,8 +16,6 @@ from nanoring_engine.kinds.spectra import (
     Spectrum2dPlan,
     Spectrum2dSpec,
 )
-from nanoring_engine.limits import Limits
-from nanoring_engine.validation import validate
 
 AnyEnsemble: TypeAlias = DynamicsSpec | ExcitonSpec | AbsorptionSpec | Spectrum2dSpec
 Base: TypeAlias = Annotated[AnyEnsemble, Field(discriminator="kind")]

@@ -9,17 +9,17 @@ import numpy as np
 import psutil
 import xarray as xr
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Namespace
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.limits import Limits, rounded
+from nanoring_engine.base.variables import Coordinate, Keep, Variable
+from nanoring_engine.ensembles.plan import ReadSamples
 from nanoring_engine.kinds.common import DisorderPlan, EnsembleSpec
-from nanoring_engine.limits import Limits, rounded
+from nanoring_engine.methods.cost import Size
+from nanoring_engine.methods.problem import Problem, Solution, Solver
 from nanoring_engine.model.bath import Bath, Modes
 from nanoring_engine.model.phonons import Dispersive, Phonons, SpectralDensity
 from nanoring_engine.model.time_grid import TimeGrid
-from nanoring_engine.plan import ReadSamples
-from nanoring_engine.solvers.cost import Size
-from nanoring_engine.solvers.problem import Problem, Solution, Solver
-from nanoring_engine.variables import Coordinate, Keep, Variable
 
 TOP_SHELL = Variable((), "1", "largest weight in the top phonon shell", Keep.WORST)
 NORM_DRIFT = Variable((), "1", "largest change of the norm", Keep.WORST)

@@ -14,14 +14,14 @@ import numpy as np
 import xarray as xr
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from nanoring_engine.errors import Mistake, SpecError, printable, refusal
+from nanoring_engine.base.errors import Mistake, SpecError, printable, refusal
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.validation import Model
+from nanoring_engine.base.variables import Coordinate, Keep
+from nanoring_engine.ensembles.plan import CompositePlan
+from nanoring_engine.ensembles.stacking import stack, union
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import AnyEnsemble, Base, ensemble_plan, ensemble_spec
-from nanoring_engine.limits import Limits
-from nanoring_engine.plan import CompositePlan
-from nanoring_engine.stacking import stack, union
-from nanoring_engine.validation import Model
-from nanoring_engine.variables import Coordinate, Keep
 
 _PATH = re.compile(r"[a-z_0-9]+(\.[a-z_0-9]+|\[[0-9]{1,6}\]){0,7}")
 _UNITS = {"cm1": "cm-1", "fs": "fs", "k": "K", "deg": "degree", "angstrom": "angstrom"}

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
-from nanoring_engine.units import BOLTZMANN, RAD_PER_FS
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
+from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
 
 
 def momentum_indices(sites: int) -> Indices:

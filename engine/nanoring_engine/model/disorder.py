@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.arrays import Floats, HostArray
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats, HostArray
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Model, NonNegative
+from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.model.systems import Aggregate
-from nanoring_engine.validation import Model, NonNegative
-from nanoring_engine.variables import Keep, Variable
 
 Target = Annotated[float, Field(gt=0, le=1e7)]
 

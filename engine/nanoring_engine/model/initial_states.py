@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.arrays import Complexes, Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Complexes, Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Index, Model, Numbers, default_type
 from nanoring_engine.model.matrices import check_index
-from nanoring_engine.validation import Index, Model, Numbers, default_type
 
 _DEGENERATE = 1e-9  # of the spectrum's width
 

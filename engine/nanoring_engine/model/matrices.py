@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
 
 _ROUNDING = 1e-10  # of the largest entry: the asymmetry that floating point arithmetic leaves
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Model, NonNegative, Positive, default_type
 from nanoring_engine.model.bath import Bath, momentum_indices
 from nanoring_engine.model.spectral_densities import Component, Cut, default_limit
-from nanoring_engine.validation import Model, NonNegative, Positive, default_type
 
 Temperature = Annotated[NonNegative, Field(le=1e5)]
 HuangRhys = Annotated[NonNegative, Field(le=1000)]

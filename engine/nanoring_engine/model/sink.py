@@ -5,10 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Index, Model, NonNegative, Table
 from nanoring_engine.model.matrices import check_index, symmetric
-from nanoring_engine.validation import Index, Model, NonNegative, Table
 
 
 class Sink(Model):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nanoring_engine.arrays import Complexes, Floats
+from nanoring_engine.base.arrays import Complexes, Floats
+from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
+from nanoring_engine.base.validation import Model, NonNegative
 from nanoring_engine.model.phonons import Temperature
 from nanoring_engine.model.spectral_densities import Rate
-from nanoring_engine.units import BOLTZMANN, RAD_PER_FS
-from nanoring_engine.validation import Model, NonNegative
 
 _TERMS = 1000  # of the Matsubara sum. The rest is an integral, which errs by 1e-10 of the sum.
 _LOG_STEP = 0.25

@@ -14,11 +14,11 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.linalg import eigh_tridiagonal
 
-from nanoring_engine.arrays import Complexes, Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Complexes, Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.units import RAD_PER_FS
+from nanoring_engine.base.validation import Model, NonNegative, Positive
 from nanoring_engine.model.bath import occupation
-from nanoring_engine.units import RAD_PER_FS
-from nanoring_engine.validation import Model, NonNegative, Positive
 
 KEPT_SHARE = 0.98  # of the reorganization energy lies below the default limit
 CORRELATION_ERROR = 0.01  # of C(0): the modes stand for the bath until they are off by this much

@@ -7,10 +7,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from nanoring_engine.arrays import Floats, Indices
-from nanoring_engine.errors import refusal
-from nanoring_engine.model.matrices import check_index, check_shape, symmetric
-from nanoring_engine.validation import (
+from nanoring_engine.base.arrays import Floats, Indices
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import (
     ONE_LINE,
     Index,
     Model,
@@ -19,6 +18,7 @@ from nanoring_engine.validation import (
     Table,
     default_type,
 )
+from nanoring_engine.model.matrices import check_index, check_shape, symmetric
 
 Pattern = Annotated[
     Numbers,

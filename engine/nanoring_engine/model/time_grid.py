@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
-from nanoring_engine.validation import Model, Positive
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Model, Positive
 
 
 class TimeGrid(Model):

@@ -7,10 +7,10 @@ import threading
 import xarray as xr
 from matplotlib.figure import Figure
 
-from nanoring_engine.errors import NanoringError, printable, refusal
+from nanoring_engine.base.errors import NanoringError, printable, refusal
+from nanoring_engine.base.validation import choose_from
 from nanoring_engine.plots.panels import draw_panel
 from nanoring_engine.specs import make_plan
-from nanoring_engine.validation import choose_from
 
 FORMATS = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
 _PANEL_INCHES = (4.8, 3.6)

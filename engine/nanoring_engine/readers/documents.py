@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from nanoring_engine.json_data import without_repeats
+from nanoring_engine.base.json_data import without_repeats
 from nanoring_engine.readers.source import Source
 
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from nanoring_engine.arrays import Floats
+from nanoring_engine.base.arrays import Floats
 from nanoring_engine.model.matrices import asymmetric_pair
 from nanoring_engine.readers.source import Source
 from nanoring_engine.readers.tables import Table, find_table

@@ -7,14 +7,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import SpecError, refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import SpecError, refusal
+from nanoring_engine.base.validation import Model, Number, Positive, validate
 from nanoring_engine.model.phonons import Local
 from nanoring_engine.model.spectral_densities import Tabulated
 from nanoring_engine.model.systems import Custom, dipole_couplings
 from nanoring_engine.readers import layouts, rings, structures
 from nanoring_engine.readers.source import Source
-from nanoring_engine.validation import Model, Number, Positive, validate
 
 # In cm⁻¹, by CODATA 2018.
 _UNITS = {"cm-1": 1.0, "eV": 8065.543937, "meV": 8.065543937, "hartree": 219474.6313632}

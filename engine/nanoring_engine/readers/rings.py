@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.errors import refusal
 from nanoring_engine.readers.structures import Pigment
 
 _LAYER_GAP = 4.0  # Å along the axis

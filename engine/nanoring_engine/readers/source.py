@@ -5,7 +5,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
-from nanoring_engine.errors import SpecError, refusal
+from nanoring_engine.base.errors import SpecError, refusal
 
 MAX_FILE_BYTES = 32 << 20
 _MARKS = (

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import gemmi
 import numpy as np
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import choose_from
 from nanoring_engine.readers.source import Source
-from nanoring_engine.validation import choose_from
 
 MAX_PIGMENTS = 2000
 _ATOMS = ("MG", "NB", "ND")

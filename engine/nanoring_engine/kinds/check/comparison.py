@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.variables import Variable
+from nanoring_engine.base.variables import Variable
 
 # Fock has converged for a variable if the last phonon changed it by less than this share of D1's
 # error or of the variable's range, and if the top shell holds less than this.

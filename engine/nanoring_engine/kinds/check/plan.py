@@ -9,16 +9,16 @@ from typing import Any, Literal
 import xarray as xr
 from pydantic import Field
 
-from nanoring_engine.errors import SpecError, refusal, under
+from nanoring_engine.base.errors import SpecError, refusal, under
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.validation import Model, Positive
+from nanoring_engine.base.variables import Keep, Variable
+from nanoring_engine.ensembles.plan import CompositePlan
+from nanoring_engine.ensembles.tally import FEWEST_FOR_TARGET
 from nanoring_engine.kinds.check.comparison import Comparison
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
-from nanoring_engine.limits import Limits
-from nanoring_engine.plan import CompositePlan
-from nanoring_engine.tally import FEWEST_FOR_TARGET
-from nanoring_engine.validation import Model, Positive
-from nanoring_engine.variables import Keep, Variable
 
 _PILOT = 64  # realizations from which the statistical error is scaled
 _TIGHTER, _TIGHTEST = 100, 1e-12

@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from nanoring_engine.arrays import DeviceArray
+from nanoring_engine.base.arrays import DeviceArray
+from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.dynamics.trajectories import Trajectories, window
 from nanoring_engine.kinds.propagation import (
@@ -22,7 +23,6 @@ from nanoring_engine.kinds.propagation import (
 )
 from nanoring_engine.model.initial_states import OnSite
 from nanoring_engine.model.systems import Custom
-from nanoring_engine.variables import Keep, Variable
 
 Obstacle: TypeAlias = Callable[[DynamicsSpec], str | None]  # why it does not apply, if so
 

@@ -6,18 +6,18 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.arrays import DeviceArray, Floats
+from nanoring_engine.base.arrays import DeviceArray, Floats
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.variables import Coordinate, Keep
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.dynamics.observables import OBSERVABLES
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.dynamics.trajectories import Trajectories
 from nanoring_engine.kinds.propagation import PropagationPlan
-from nanoring_engine.limits import Limits
+from nanoring_engine.methods import solve
+from nanoring_engine.methods.problem import CancelCheck, Problem
 from nanoring_engine.model.bath import momentum_indices, wave_numbers
 from nanoring_engine.model.disorder import Draws
-from nanoring_engine.solvers import solve
-from nanoring_engine.solvers.problem import Problem, Pulse
-from nanoring_engine.variables import Coordinate, Keep
 
 
 class DynamicsPlan(PropagationPlan):
@@ -65,11 +65,11 @@ class DynamicsPlan(PropagationPlan):
         return self.problem_of(realizations, drawn, start, self.spec.time.values())
 
     def compute(
-        self, blocks: Sequence[range], device: Device, pulse: Pulse
+        self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
     ) -> Iterator[Mapping[str, DeviceArray]]:
         batch = range(blocks[0].start, blocks[-1].stop)
         draws = self.draw(batch)
-        solution = solve(self.problem(batch, draws), self.spec.solver, device, pulse)
+        solution = solve(self.problem(batch, draws), self.spec.solver, device, check_cancel)
         for block in blocks:
             rows = slice(block.start - batch.start, block.stop - batch.start)
             run = Trajectories(

@@ -4,12 +4,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import NonNegative, Positive
 from nanoring_engine.kinds.common import Output
 from nanoring_engine.kinds.propagation import PropagationSpec
 from nanoring_engine.model.initial_states import InitialState, OnSite
 from nanoring_engine.model.sink import Sink
-from nanoring_engine.validation import NonNegative, Positive
 
 
 class DynamicsOutput(Output):

@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.arrays import DeviceArray, Namespace
+from nanoring_engine.base.arrays import DeviceArray, Namespace
+from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.propagation import norm
+from nanoring_engine.methods.d1.equations import overlap
+from nanoring_engine.methods.problem import Solution
 from nanoring_engine.model.bath import Modes
 from nanoring_engine.model.initial_states import OnSite
 from nanoring_engine.model.systems import Aggregate
-from nanoring_engine.solvers.equations import overlap
-from nanoring_engine.solvers.problem import Solution
-from nanoring_engine.units import RAD_PER_FS
 
 
 def window(spec: DynamicsSpec, start_fs: float, stop_fs: float) -> slice:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, gammaln
 
-from nanoring_engine.arrays import Floats
+from nanoring_engine.base.arrays import Floats
 
 DIFFUSIVE, LOCALIZED = 0.9, 0.5
 _SHIFT = 1e-4  # for derivatives

@@ -6,15 +6,15 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.arrays import DeviceArray, Floats
+from nanoring_engine.base.arrays import DeviceArray, Floats
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
+from nanoring_engine.ensembles.plan import ReadSamples, cut
 from nanoring_engine.kinds.common import DisorderPlan, EnsembleSpec
 from nanoring_engine.kinds.excitons import brody
-from nanoring_engine.limits import Limits
-from nanoring_engine.plan import ReadSamples, cut
-from nanoring_engine.solvers.cost import FLOPS
-from nanoring_engine.solvers.problem import Pulse
-from nanoring_engine.variables import Coordinate, Keep, Variable
+from nanoring_engine.methods.cost import FLOPS
+from nanoring_engine.methods.problem import CancelCheck
 
 _VARIABLES = {
     "energy": Variable(("level",), "cm-1", "exciton energy"),
@@ -71,7 +71,7 @@ class ExcitonPlan(DisorderPlan):
         return 48 * self.sites**2 + 256
 
     def compute(
-        self, blocks: Sequence[range], device: Device, pulse: Pulse
+        self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
     ) -> Iterator[Mapping[str, DeviceArray]]:
         xp, system = device.xp, self.aggregate
         for block in blocks:
@@ -85,7 +85,7 @@ class ExcitonPlan(DisorderPlan):
             if system.dipoles is not None:
                 moments = vectors.swapaxes(1, 2) @ xp.asarray(system.dipoles)
                 values["oscillator_strength"] = (moments**2).sum(axis=2)
-            pulse()
+            check_cancel()
             yield values | draws.arrays()
 
     def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:

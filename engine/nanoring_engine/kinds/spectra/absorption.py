@@ -1,12 +1,12 @@
 """absorption(ω) = (1/π) Re ∫ dt e^{iωt − g(t)} Σ_p (u_p·v_p) a_p(t)"""
 
-from nanoring_engine.arrays import DeviceArray
+from nanoring_engine.base.arrays import DeviceArray
+from nanoring_engine.base.limits import Limits
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.propagation import TOP_SHELL
 from nanoring_engine.kinds.spectra.common import LINEAR, SpectrumPlan
 from nanoring_engine.kinds.spectra.spec import AbsorptionSpec
-from nanoring_engine.limits import Limits
-from nanoring_engine.solvers.problem import Pulse, Solution
+from nanoring_engine.methods.problem import CancelCheck, Solution
 
 
 class AbsorptionPlan(SpectrumPlan):
@@ -22,5 +22,7 @@ class AbsorptionPlan(SpectrumPlan):
             self.choose(LINEAR, {})
         self.check_fock_fits(limits)
 
-    def spectra(self, run: Solution, device: Device, pulse: Pulse) -> dict[str, DeviceArray]:
+    def spectra(
+        self, run: Solution, device: Device, check_cancel: CancelCheck
+    ) -> dict[str, DeviceArray]:
         return self.linear(run, device.xp)

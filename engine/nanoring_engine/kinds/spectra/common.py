@@ -8,19 +8,19 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.units import RAD_PER_FS
+from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
-from nanoring_engine.ensemble import one_thread
-from nanoring_engine.errors import refusal
+from nanoring_engine.ensembles.chunks import one_thread
 from nanoring_engine.kinds import propagation
 from nanoring_engine.kinds.propagation import PropagationPlan
 from nanoring_engine.kinds.spectra.spec import SpectrumSpec
 from nanoring_engine.kinds.spectra.window import band, grid_over, nyquist
-from nanoring_engine.limits import Limits
-from nanoring_engine.solvers import solve
-from nanoring_engine.solvers.problem import Pulse, Solution
-from nanoring_engine.units import RAD_PER_FS
-from nanoring_engine.variables import Coordinate, Keep, Variable
+from nanoring_engine.methods import solve
+from nanoring_engine.methods.problem import CancelCheck, Solution
 
 _UNDECAYED = 0.01
 _WEIGHTLESS = 1e-14  # of the dipole strength: an axis or a site with less launches nothing
@@ -136,7 +136,7 @@ class SpectrumPlan(PropagationPlan):
         return len(self.launched[0]) * self.size.bytes + 3 * kept + transform
 
     def compute(
-        self, blocks: Sequence[range], device: Device, pulse: Pulse
+        self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
     ) -> Iterator[Mapping[str, DeviceArray]]:
         batch, (states, _) = range(blocks[0].start, blocks[-1].stop), self.launched
         draws, count, xp = self.draw(batch), len(states), device.xp
@@ -146,18 +146,22 @@ class SpectrumPlan(PropagationPlan):
             np.tile(states, (len(batch), 1)).astype(complex),
             self.times_fs,
         )
-        solution = solve(problem, self.spec.solver, device, pulse)
+        solution = solve(problem, self.spec.solver, device, check_cancel)
         for block in blocks:
             first = block.start - batch.start
             each = [
-                self.spectra(solution.take(slice(row * count, (row + 1) * count)), device, pulse)
+                self.spectra(
+                    solution.take(slice(row * count, (row + 1) * count)), device, check_cancel
+                )
                 for row in range(first, first + len(block))
             ]
             values = {name: xp.stack([one[name] for one in each]) for name in self.observed}
             yield values | {n: drawn[first:][: len(block)] for n, drawn in draws.arrays().items()}
 
     @abstractmethod
-    def spectra(self, run: Solution, device: Device, pulse: Pulse) -> dict[str, DeviceArray]:
+    def spectra(
+        self, run: Solution, device: Device, check_cancel: CancelCheck
+    ) -> dict[str, DeviceArray]:
         """Every variable of one realization, from the trajectories of its launched states."""
 
     def linear(self, run: Solution, xp: Namespace) -> dict[str, DeviceArray]:

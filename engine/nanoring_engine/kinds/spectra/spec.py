@@ -5,12 +5,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from nanoring_engine.arrays import Floats
-from nanoring_engine.errors import refusal
+from nanoring_engine.base.arrays import Floats
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import Model, NonNegative, Number, Positive
 from nanoring_engine.kinds.propagation import PropagationSpec
 from nanoring_engine.model.solvent import Solvent
 from nanoring_engine.model.time_grid import TimeGrid
-from nanoring_engine.validation import Model, NonNegative, Number, Positive
 
 
 class FrequencyGrid(Model):

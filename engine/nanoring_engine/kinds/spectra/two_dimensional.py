@@ -11,15 +11,15 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.units import RAD_PER_FS
+from nanoring_engine.base.variables import Coordinate, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.spectra.common import LINEAR, SpectrumPlan
 from nanoring_engine.kinds.spectra.spec import Spectrum2dSpec
-from nanoring_engine.limits import Limits
-from nanoring_engine.solvers.pair_sums import pair_sums, seconds_per_point
-from nanoring_engine.solvers.problem import Pulse, Solution
-from nanoring_engine.units import RAD_PER_FS
-from nanoring_engine.variables import Coordinate, Variable
+from nanoring_engine.methods.d1.pair_sums import pair_sums, seconds_per_point
+from nanoring_engine.methods.problem import CancelCheck, Solution
 
 _DEAD = 1e-5  # a line shape factor below this, or below 100 times the tolerance, counts as 0
 _PLANE = ("waiting", "excitation_frequency", "detection_frequency")
@@ -130,9 +130,13 @@ class Spectrum2dPlan(SpectrumPlan):
         ]
         return np.asarray(np.exp(exponents))
 
-    def spectra(self, run: Solution, device: Device, pulse: Pulse) -> dict[str, DeviceArray]:
+    def spectra(
+        self, run: Solution, device: Device, check_cancel: CancelCheck
+    ) -> dict[str, DeviceArray]:
         xp, states = device.xp, _States(self, run, device.xp)
-        by_waiting = [self.pathways(states, float(each), device, pulse) for each in self.waiting]
+        by_waiting = [
+            self.pathways(states, float(each), device, check_cancel) for each in self.waiting
+        ]
         response, forward = xp.stack(by_waiting, axis=1), xp.asarray(self.transform)
         rephasing = forward.conj() @ (response[1] + response[2]) @ forward.T
         nonrephasing = forward @ (response[0] + response[3]) @ forward.T
@@ -146,7 +150,9 @@ class Spectrum2dPlan(SpectrumPlan):
             / size.max(),
         }
 
-    def pathways(self, states: "_States", wait: float, device: Device, pulse: Pulse) -> DeviceArray:
+    def pathways(
+        self, states: "_States", wait: float, device: Device, check_cancel: CancelCheck
+    ) -> DeviceArray:
         """R1 to R4 at one waiting time, (4, τ, t)."""
         xp, grid = device.xp, self.spec.time.values()
         tau, t = np.indices((len(grid),) * 2)
@@ -160,7 +166,9 @@ class Spectrum2dPlan(SpectrumPlan):
             alive = np.nonzero(is_alive[n])
             distinct, places = np.unique(i[alive] * len(y) + j[alive], return_inverse=True)
             points = np.stack(np.divmod(distinct, len(y)), axis=1)
-            sums = pair_sums(self.orientations, x, y, points, device, pulse)[xp.asarray(places)]
+            sums = pair_sums(self.orientations, x, y, points, device, check_cancel)[
+                xp.asarray(places)
+            ]
             values = xp.zeros(tau.shape, dtype=complex)
             values[tuple(map(xp.asarray, alive))] = sums * xp.asarray(factors[n][alive])
             return values

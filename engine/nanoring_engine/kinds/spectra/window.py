@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.kinds.spectra.spec import FrequencyGrid, SpectrumSpec
 from nanoring_engine.model.bath import Bath, occupation
 from nanoring_engine.model.systems import Aggregate
-from nanoring_engine.units import RAD_PER_FS
 
 _DARK = 0.01  # of the brightest level's strength
 

@@ -1,0 +1,185 @@
+// The D1 equations of motion, for any team. methods/d1/equations.py is the same in plain arrays.
+//
+// A team is whatever works on one trajectory: a CPU thread with SIMD, or a GPU thread block. It has
+//   Pack                               `lanes` numbers side by side
+//   each(n, f), each(rows, packs, f)   loops whose turns are shared out among its members
+//   hermitian(re, im, source, f)       fills a matrix from each element with its mirror image
+//   sum(pack), sum_rows(...)           sums over all members, and down the columns of a grid
+//   product(...)                       a real matrix product
+//   barrier()                          what any member wrote before it, all can read after it
+//
+// The Hermitian λ*·λ is found as one real matrix, Re + Im: its symmetric part is Re and its
+// antisymmetric part is Im. That halves the first product. The second product takes three real
+// multiplications for each complex one.
+#pragma once
+
+#include "launch.hpp"
+
+namespace nanoring {
+
+template <class Team>
+struct Equations {
+    using Real = typename Team::Real;
+    using Pack = typename Team::Pack;
+    using Complex = typename Team::Complex;
+
+    Team team;
+    int sites, modes, packs;  // packs in a row
+    Real epsilon_squared;
+    const Real *frequency, *local_coupling;
+    const Pack *coupling, *hamiltonian, *damping;
+    Pack *mixed, *overlap, *hopping, *flux;
+    Pack *norms, *inverse_re, *inverse_im, *phase;
+    Complex* total;
+
+    Equations(Team members, const Launch<Real>& launch, Count trajectory, Real* scratch,
+              const Layout& layout)
+        : team(members),
+          sites(int(launch.sites)),
+          modes(int(launch.modes)),
+          packs(int(launch.stride) / Team::lanes),
+          epsilon_squared(Real(launch.epsilon * launch.epsilon)),
+          frequency(launch.frequency),
+          local_coupling(launch.local_coupling),
+          coupling(packed(launch.coupling)),
+          hamiltonian(packed(launch.hamiltonian + trajectory * launch.sites * launch.stride)),
+          damping(packed(launch.damping)),
+          mixed(packed(scratch + layout.mixed)),
+          overlap(packed(scratch + layout.overlap)),
+          hopping(packed(scratch + layout.hopping)),
+          flux(packed(scratch + layout.flux)),
+          norms(packed(scratch + layout.site_rows)),
+          inverse_re(norms + packs),
+          inverse_im(norms + 2 * packs),
+          phase(norms + 3 * packs),
+          total(reinterpret_cast<Complex*>(norms + 4 * packs)) {}
+
+    static Pack* packed(Real* numbers) { return reinterpret_cast<Pack*>(numbers); }
+    static const Pack* packed(const Real* numbers) {
+        return reinterpret_cast<const Pack*>(numbers);
+    }
+    static Real* numbers(Pack* row) { return reinterpret_cast<Real*>(row); }
+    static const Real* numbers(const Pack* row) { return reinterpret_cast<const Real*>(row); }
+
+    int stride() const { return packs * Team::lanes; }
+    int block() const { return modes * packs; }  // packs from Re λ to Im λ, and from there to α
+
+    // overlap[0..1][m][n] = Re and Im of S_nm
+    NANORING_OUTLINE void find_overlap(const Pack* y) const {
+        const int P = packs, B = block();
+        Pack* const mix = mixed;
+        team.sum_rows(modes, P, norms, [=](int q, int p) {
+            const int i = q * P + p;
+            const Pack re = y[i], im = y[B + i];
+            mix[i] = re + im;
+            mix[B + i] = im - re;
+            return re * re + im * im;
+        });
+        team.barrier();
+        Pack* const gram = hopping;  // free until find_flux
+        team.product(gram, y, numbers(mix), P, stride(), 2 * modes, 1, stride());
+        team.barrier();
+        const Pack* const norm = norms;
+        team.hermitian(overlap, overlap + stride() * P, gram, P,
+                       [=](int m, int p, Pack here, Pack mirror) {
+                           const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
+                           return Team::exp_of_half(twice_re, here - mirror);
+                       });
+        team.barrier();
+    }
+
+    // T_n, and the three real products from which omega() makes Ω_nq.
+    NANORING_OUTLINE void find_flux(const Pack* y) const {
+        if (damping) find_hopping<true>(y); else find_hopping<false>(y);
+        team.barrier();
+        const int P = packs, B = block(), square = stride() * P;
+        const Pack *re = hopping, *im = hopping + square, *both = hopping + 2 * square;
+        team.product(flux, both, numbers(y), P, modes, sites, stride(), 1);
+        team.product(flux + B, re, numbers(mixed + B), P, modes, sites, stride(), 1);
+        team.product(flux + 2 * B, im, numbers(mixed), P, modes, sites, stride(), 1);
+        team.barrier();
+    }
+
+    // Ω_nq = Σ_m M_nm λ_mq − T_n λ_nq, at pack i of a block that is B packs long.
+    static Complex omega(const Pack* flux, int B, int i, Complex total, Complex lambda) {
+        const Pack shared = flux[i];
+        return {shared - flux[2 * B + i] - total.re * lambda.re + total.im * lambda.im,
+                shared + flux[B + i] - total.re * lambda.im - total.im * lambda.re};
+    }
+
+    // f_nq. A local bath's is real and on one site, so it is made here and not read from memory.
+    template <bool local>
+    Complex force(int q, int p) const {
+        if (!local) return {coupling[q * packs + p], coupling[block() + q * packs + p]};
+        const Pack zero{};
+        return {coupling[p] == local_coupling[2 * q] ? zero + local_coupling[2 * q + 1] : zero,
+                zero};
+    }
+
+    NANORING_OUTLINE void derivative(const Pack* y, Pack* slope) const {
+        find_overlap(y);
+        const Equations e = *this;  // a local copy, which no store through a pointer can change
+        const int P = packs, B = block();
+        const Pack* const alpha = y + 2 * B;
+        team.each(P, [&](int p) {
+            const Pack re = alpha[p], im = alpha[P + p];
+            const Pack inverse = Real(1) / (re * re + im * im + e.epsilon_squared);
+            e.inverse_re[p] = re * inverse;
+            e.inverse_im[p] = -im * inverse;
+        });
+        find_flux(y);
+        if (local_coupling) find_slopes<true>(y, slope); else find_slopes<false>(y, slope);
+        team.barrier();
+        team.each(P, [&](int p) {
+            slope[2 * B + p] = e.total[p].im - alpha[P + p] * e.phase[p];
+            slope[2 * B + P + p] = alpha[p] * e.phase[p] - e.total[p].re;
+        });
+        team.barrier();
+    }
+
+private:
+    // dλ/dt, and phase = Re Σ_q (u + f) λ*
+    template <bool local>
+    void find_slopes(const Pack* y, Pack* slope) const {
+        const Equations e = *this;
+        const int P = packs, B = block();
+        team.sum_rows(modes, P, phase, [&](int q, int p) {
+            const int i = q * P + p;
+            const Complex lambda{y[i], y[B + i]}, f = e.template force<local>(q, p);
+            const Complex o = omega(e.flux, B, i, e.total[p], lambda);
+            const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
+                            o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
+            const Real w = e.frequency[q];
+            slope[i] = (local ? u.im : u.im - f.im) + w * lambda.im;
+            slope[B + i] = (f.re - u.re) - w * lambda.re;
+            return (u.re + f.re) * lambda.re + (local ? u.im : u.im + f.im) * lambda.im;
+        });
+    }
+
+    // hopping[0..2][m][n] = Re, Im and Re + Im of M_nm = K_nm S_nm α_m, and total = T_n
+    template <bool damped>
+    void find_hopping(const Pack* y) const {
+        const int N = sites, P = packs, S = stride(), square = S * P;
+        const Real* const alpha = numbers(y + 2 * block());
+        const Pack *const k_re = hamiltonian, *const k_im = damping;
+        Pack* const out = hopping;
+        const Pack* const s = overlap;
+        team.sum_rows(N, P, total, [=](int m, int p) {
+            const int i = m * P + p;
+            const Real a = alpha[m], b = alpha[S + m];
+            const Pack s_re = s[i], s_im = s[square + i];
+            const Pack x_re = s_re * a - s_im * b, x_im = s_re * b + s_im * a;
+            Pack re = k_re[i] * x_re, im = k_re[i] * x_im;
+            if (damped) {
+                re -= k_im[i] * x_im;
+                im += k_im[i] * x_re;
+            }
+            out[i] = re;
+            out[square + i] = im;
+            out[2 * square + i] = re + im;
+            return Complex{re, im};
+        });
+    }
+};
+
+}  // namespace nanoring

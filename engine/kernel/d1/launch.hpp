@@ -1,0 +1,92 @@
+// What Python hands to the kernel. nanoring_engine/methods/d1/fused.py fills it in.
+//
+// The headers that a GPU compiles include no system header, because NVRTC has none.
+#pragma once
+
+namespace nanoring {
+
+using Count = long long;
+
+// Sites are the fast axis of every array. A row holds `stride` numbers: the sites, then zeros up to
+// a whole number of SIMD packs. A state has 2Q + 2 rows: Re λ by mode, Im λ by mode, Re α, Im α.
+// Energies are in cm⁻¹, and times in the reciprocal unit, so that ħ = 1.
+//
+// Every member takes eight bytes, so the layout is the same for every compiler.
+template <class Real>
+struct Launch {
+    Count trajectories, sites, stride, modes, twins, times;
+    Count budget;     // steps that a trajectory may try in this launch
+    Count max_steps;  // and in all
+    double tolerance, first_step, smallest_step;
+    double epsilon;       // 1/α becomes α*/(|α|² + ε²)
+    double empty_weight;  // what λ weighs in the error norm on a site without population
+
+    // The same for all trajectories.
+    const double* tableau;        // [Tableau::rows][Tableau::stages]
+    const double* output_times;   // [times], ascending from 0
+    const Real* frequency;        // [Q]
+    const Real* coupling;         // [2Q] rows: Re f, then Im f. For a local bath one row: 0, 1, 2…
+    const Real* local_coupling;   // [Q][2]: each mode's site and its real f; null if not local
+    const Count* partners;        // [twins]: the last modes are the thermal twins of these
+    const Real* twin_weights;     // [2][twins]; see `Problem.twin_weights`
+    const Real* damping;          // [N] rows: Im K; null without a sink
+    const Real* dipole_products;  // [N] rows: d_n·d_m
+    const Real* hartley;          // [N] rows: (cos k d − sin k d)/N, with d down and k across
+
+    // One for each trajectory.
+    const Real* hamiltonian;  // [N] rows: Re K
+    const Real* squared;      // [N] rows: Re K†K + Im K†K
+    Real* state;              // the state and its derivative, carried from launch to launch
+    double* control;          // [Control::size], carried too
+    Real* record;             // [times][Record::width]
+    Real* history;            // [times] states; null if not wanted
+
+    // One for each team.
+    Real* stages;   // [Layout::stages]
+    Real* scratch;  // [Layout::scratch]; on a GPU, null selects shared memory
+};
+
+struct Control {
+    enum { status, time, step, next_output, steps, evaluations, scale, rejected, size };
+};
+
+struct Status {
+    enum { running, finished, step_too_small, too_many_steps };
+};
+
+// The observables at one time: these scalars, then population [N], momentum population [N], and the
+// mean displacement's real [Q] and imaginary [Q] parts.
+struct Record {
+    enum {
+        coherence_size, inverse_population_ratio, superradiance,
+        exciton_energy, phonon_energy, twin_energy, interaction_energy, deviation, scalars
+    };
+    static constexpr int width(int sites, int modes) { return scalars + 2 * sites + 2 * modes; }
+};
+
+// Rows of weights for the stages of DOP853. The first `stages` rows make each stage's argument.
+struct Tableau {
+    enum {
+        stages = 13, solution = 12,  // stage 12 is evaluated at the new state
+        error5 = 13, error3 = 14, dense = 15, dense_order = 7, rows = dense + dense_order
+    };
+};
+
+// Offsets into a team's working memory, in numbers.
+struct Layout {
+    int state;  // the size of one state, rounded up to a multiple of `granule`
+    int mixed, overlap, hopping, flux, site_rows, weights, scratch, stages;
+
+    constexpr Layout(int stride, int modes, int granule)
+        : state(((2 * modes + 2) * stride + granule - 1) / granule * granule),
+          mixed(state),
+          overlap(mixed + 2 * modes * stride),
+          hopping(overlap + 2 * stride * stride),
+          flux(hopping + 3 * stride * stride),
+          site_rows(flux + 3 * modes * stride),
+          weights(site_rows + 6 * stride),
+          scratch(weights + Tableau::stages),
+          stages((Tableau::stages + 2) * state) {}
+};
+
+}  // namespace nanoring

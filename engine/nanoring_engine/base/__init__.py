@@ -1,0 +1,1 @@
+"""What every layer uses: errors, validation, limits, units, arrays and variables."""

@@ -1,0 +1,1 @@
+"""From realizations to a result: plans, chunks, statistics and the Dataset."""

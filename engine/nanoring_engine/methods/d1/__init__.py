@@ -1,0 +1,1 @@
+"""The Davydov D1 ansatz."""

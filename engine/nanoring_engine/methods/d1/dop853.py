@@ -1,0 +1,149 @@
+"""The array solver: adaptive DOP853 with dense output, for a batch on NumPy or CuPy.
+
+Each trajectory has its own time and step, held in arrays on the device. Only flags ("is any output
+due?") cross to the host.
+
+The error of a step is measured as the wave function feels it,
+
+    error² = Σ_n |δα_n|² + Σ_n (|α_n|² + EMPTY_WEIGHT) Σ_q |δλ_nq|².
+
+A root mean square over all components would drown the N amplitudes among the N·Q displacements,
+and spend steps on the displacements of empty sites.
+"""
+
+import numpy as np
+
+from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
+from nanoring_engine.methods.d1.equations import Equations
+from nanoring_engine.methods.d1.tableau import DENSE, ERROR3, ERROR5, SOLUTION, STAGES, TABLEAU
+from nanoring_engine.methods.problem import (
+    EMPTY_WEIGHT,
+    CancelCheck,
+    Problem,
+    Solution,
+    Solver,
+    Status,
+)
+
+
+def solve(problem: Problem, solver: Solver, xp: Namespace, check_cancel: CancelCheck) -> Solution:
+    # A trial step may overflow. It is then rejected, since NaN is not within the tolerance.
+    with np.errstate(all="ignore"):
+        batch = _Batch(problem, solver, xp)
+        while batch.is_running():
+            batch.try_step()
+            check_cancel()
+    arrays = {name: array[:, :-1] for name, array in batch.outputs.items()}
+    return Solution(**arrays, evaluations=batch.evaluations)
+
+
+class _Batch:
+    def __init__(self, problem: Problem, solver: Solver, xp: Namespace) -> None:
+        self.problem, self.solver, self.xp = problem, solver, xp
+        self.equations = Equations(problem, xp, solver.real)
+        self.tableau = xp.asarray(TABLEAU)
+        size, self.count = len(problem.amplitudes), len(problem.times)
+        self.output_times = xp.asarray(np.append(problem.times, np.inf))
+
+        start = np.zeros((size, problem.sites, 1 + problem.modes), self.equations.dtype)
+        start[:, :, 0] = problem.amplitudes
+        self.state = xp.asarray(start)
+        self.slopes = xp.zeros((size, STAGES, *start.shape[1:]), dtype=start.dtype)
+        self.slopes[:, 0] = self.equations.derivative(self.state)
+        self.time = xp.zeros(size)
+        self.step = xp.full(size, problem.first_step)
+        self.scale = xp.ones(size, dtype=solver.real)
+        self.was_accepted = xp.ones(size, dtype=bool)
+        self.next_output = xp.zeros(size, dtype=np.int64)
+        self.steps, self.evaluations = 0, size
+        self.outputs: dict[str, DeviceArray] = {}
+        self._emit(self.state, self.was_accepted)
+
+    def is_running(self) -> bool:
+        running = self.next_output < self.count
+        stuck = running & (self.step < self.problem.smallest_step)
+        exhausted = running & (self.steps >= self.solver.max_steps)
+        if bool((stuck | exhausted).any()):
+            other = self.xp.where(exhausted, int(Status.TOO_MANY_STEPS), int(Status.RUNNING))
+            status = self.xp.where(stuck, int(Status.STEP_TOO_SMALL), other)
+            self.problem.raise_failures(
+                self.solver, np.array(status.tolist()), np.array(self.time.tolist())
+            )
+        return bool(running.any())
+
+    def try_step(self) -> None:
+        xp, stop = self.xp, float(self.problem.times[-1])
+        is_last = self.step >= stop - self.time
+        h = xp.where(is_last, stop - self.time, self.step)  # 0 once a trajectory has finished
+        self.steps += 1
+        for stage in range(1, STAGES):  # the last one is evaluated at the new state
+            new = self.state + self._increment(self.tableau[stage, :stage], h)
+            self.slopes[:, stage] = self.equations.derivative(new)
+            self.evaluations += len(h)
+        error = self._error(new, h)
+        accepted = error <= 1
+        ideal = 0.85 * error**-0.125
+        most = xp.where(accepted & self.was_accepted, 6.0, 1.0)
+        self.step = h * xp.where(ideal > 0.2, xp.minimum(ideal, most), 0.2)
+        self.was_accepted = accepted
+
+        end = xp.where(accepted, xp.where(is_last, stop, self.time + h), self.time)
+        self._emit_up_to(end, h)
+        self.time = end
+        moved = accepted[:, None, None]
+        self.state = xp.where(moved, new, self.state)
+        self.slopes[:, 0] = xp.where(moved, self.slopes[:, SOLUTION], self.slopes[:, 0])
+        if self.problem.damping is not None:
+            self._normalise()
+
+    def _increment(self, weights: DeviceArray, h: DeviceArray) -> DeviceArray:
+        """h Σ_j w_j slope_j, for weights (stages,) or (B, stages)."""
+        size, stages = len(h), weights.shape[-1]
+        scaled = (h[:, None] * weights).astype(self.solver.real)[:, None, :]
+        parts = self.slopes.reshape(size, STAGES, -1).view(self.solver.real)[:, :stages]
+        return (scaled @ parts).view(self.state.dtype).reshape(self.state.shape)
+
+    def _error(self, new: DeviceArray, h: DeviceArray) -> DeviceArray:
+        """Of each trajectory's step, in units of the tolerance."""
+        xp, after = self.xp, squared_modulus(new[:, :, 0])
+        site_weight = (squared_modulus(self.state[:, :, 0]) + after) / 2 + EMPTY_WEIGHT
+
+        def squared(row: int) -> DeviceArray:
+            delta = squared_modulus(self._increment(self.tableau[row, :SOLUTION], h))
+            by_site = delta[:, :, 0] + site_weight * delta[:, :, 1:].sum(axis=2)
+            return by_site.sum(axis=1).astype(np.float64)
+
+        fifth, third, norm = squared(ERROR5), squared(ERROR3), after.sum(axis=1)
+        error = fifth / (self.solver.allowed_error * xp.sqrt(fifth + 0.01 * third))
+        is_sane = (norm > 0) & (norm < 2) & xp.isfinite(third)
+        return xp.where(is_sane, xp.where(fifth == 0, 0.0, error), np.inf)
+
+    def _emit_up_to(self, end: DeviceArray, h: DeviceArray) -> None:
+        while bool((due := self.output_times[self.next_output] <= end).any()):
+            x = ((self.output_times[self.next_output] - self.time) / h)[:, None]
+            weights = 0.0
+            for order in reversed(range(len(TABLEAU) - DENSE)):
+                weights = (weights + self.tableau[DENSE + order]) * (1 - x if order % 2 else x)
+            self._emit(self.state + self._increment(weights, h), due)
+
+    def _emit(self, state: DeviceArray, due: DeviceArray) -> None:
+        """Trajectories that are not due write to a spare slot after the last time."""
+        xp, values = self.xp, self.equations.observe(state, self.scale)
+        if self.problem.keep_states:
+            values["amplitude"] = self.scale[:, None] * state[:, :, 0]
+            values["displacement"] = state[:, :, 1:]
+        rows, slots = xp.arange(len(due)), xp.where(due, self.next_output, self.count)
+        for name, value in values.items():
+            if name not in self.outputs:
+                shape = (len(due), self.count + 1, *value.shape[1:])
+                self.outputs[name] = xp.zeros(shape, dtype=value.dtype)
+            self.outputs[name][rows, slots] = value
+        self.next_output = self.next_output + due
+
+    def _normalise(self) -> None:
+        """The equations are homogeneous in α. Under a sink, keep α at norm 1 and its true length in
+        `scale`, so that ε and the tolerance stay relative to what is left."""
+        length = self.xp.sqrt(squared_modulus(self.state[:, :, 0]).sum(axis=1))
+        self.state[:, :, 0] /= length[:, None]
+        self.slopes[:, 0, :, 0] /= length[:, None]
+        self.scale = self.scale * length

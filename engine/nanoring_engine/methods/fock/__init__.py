@@ -1,0 +1,1 @@
+"""The whole wave function, in a truncated Fock space."""

@@ -1,0 +1,1 @@
+"""The SQL ledger, with its migrations. It touches no result."""

@@ -1,0 +1,169 @@
+"""What users do with jobs. Every method names the user, and shows only what that user may see."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import select, true
+from sqlalchemy.orm import Session
+
+from nanoring_engine.ensembles.plan import Plan
+from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
+from nanoring_storage.ledger import lifecycle
+from nanoring_storage.ledger.admission import Admission, Wishes, set_tags
+from nanoring_storage.ledger.database import Database, Transaction
+from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Litter, Part, State, User
+from nanoring_storage.ledger.status import JobStatus, statuses
+from nanoring_storage.settings import Settings
+
+
+@dataclass(frozen=True)
+class Filter:
+    shared: bool = False  # the group's shared jobs instead of the user's own
+    state: State | None = None
+    kind: str | None = None
+    tag: str | None = None
+    name: str | None = None  # a part of it
+
+
+class Jobs:
+    def __init__(self, database: Database, settings: Settings) -> None:
+        self._database, self._settings = database, settings
+
+    def submit(self, user: str, plan: Plan, wishes: Wishes) -> tuple[str, bool]:
+        """The job's id, and whether it is new."""
+        admission = Admission(user, plan, self._settings)
+        with self._database.write() as session:
+            job, is_new = admission.submit(session, wishes)
+            return job.id, is_new
+
+    def status(self, user: str, job_id: str) -> JobStatus:
+        with self._database.read() as session:
+            job = visible(session, user, job_id)
+            (status,) = self._statuses(session, [job])
+            return status.with_spec(session.get_one(JobSpec, job_id).text)
+
+    def get(self, user: str, job_id: str) -> Job:
+        with self._database.read() as session:
+            return visible(session, user, job_id)
+
+    def spec(self, job_id: str) -> str:
+        with self._database.read() as session:
+            if (spec := session.get(JobSpec, job_id)) is None:
+                raise _no_such_job()
+            return spec.text
+
+    def still_active(self, job_ids: Collection[str]) -> set[str]:
+        with self._database.read() as session:
+            return set(
+                session.scalars(select(Job.id).where(Job.id.in_(job_ids), Job.state.in_(ACTIVE)))
+            )
+
+    def page(self, user: str, wanted: Filter, before: str | None, size: int) -> list[JobStatus]:
+        """Newest first."""
+        # With a tag its own index must lead, and SQLite takes no index for a computed owner.
+        owner = Job.owner.concat("") if wanted.tag else Job.owner
+        scope = [Job.shared == true()] if wanted.shared else [owner == user, Job.listed == true()]
+        query = select(Job).where(*scope)
+        if wanted.state:
+            query = query.where(Job.state == wanted.state)
+        if wanted.kind:
+            query = query.where(Job.kind == wanted.kind)
+        order = JobTag.job_id if wanted.tag else Job.id
+        if wanted.tag:
+            query = query.join(JobTag).where(JobTag.tag == wanted.tag)
+        if wanted.name:
+            query = query.where(Job.name.icontains(wanted.name, autoescape=True))
+        if before:
+            query = query.where(order < before)
+        with self._database.read() as session:
+            return self._statuses(
+                session, session.scalars(query.order_by(order.desc()).limit(size)).all()
+            )
+
+    def parts(self, job: Job) -> list[Job | None]:
+        """In their order. None stands for one that its user has deleted."""
+        with self._database.read() as session:
+            rows = session.execute(lifecycle.parts_of(job.id).add_columns(Part.position))
+            found = {position: part for part, position in rows}
+            return [found.get(position) for position in range(job.parts)]
+
+    def update(self, user: str, job_id: str, changes: dict[str, Any]) -> None:
+        """Set some of the job's `Wishes`."""
+        with self._database.write() as session:
+            job = _owned(session, user, job_id)
+            for name, value in changes.items():
+                if name == "tags":
+                    set_tags(session, job, value)
+                elif name == "priority":
+                    job.rank = -value
+                else:
+                    setattr(job, name, value)
+            for part in session.scalars(lifecycle.parts_of(job_id).where(~Job.listed)).all():
+                part.rank, part.device = job.rank, job.device
+
+    def cancel(self, user: str, job_id: str) -> None:
+        with self._database.write() as session:
+            job = _owned(session, user, job_id)
+            if job.state in ACTIVE:
+                lifecycle.cancel(session, job)
+            elif job.state != "cancelled":
+                raise ConflictError(f"The job has already {job.state}. There is nothing to cancel.")
+
+    def owned(self, user: str, job_id: str) -> Job:
+        with self._database.read() as session:
+            return _owned(session, user, job_id)
+
+    def retry(self, user: str, job_id: str, plan: Plan, damaged: Collection[str]) -> None:
+        """A job that has succeeded is computed again only if its store is among the damaged."""
+        admission = Admission(user, plan, self._settings)
+        with self._database.write() as session:
+            job = _owned(session, user, job_id)
+            if job.state == "succeeded" and job_id not in damaged:
+                raise ConflictError("The job has succeeded, and its result is whole.")
+            if job.state not in ACTIVE:
+                admission.retry(session, job, damaged)
+
+    def delete(self, user: str, job_id: str) -> None:
+        """With the parts that only it has. A job that a running sweep needs stays until that is
+        deleted, but is no longer listed."""
+        with self._database.write() as session:
+            job = _owned(session, user, job_id)
+            if session.scalar(lifecycle.active_wholes(job_id).limit(1)):
+                job.listed = job.shared = False
+                return
+            if job.state in ACTIVE and job.parts:
+                lifecycle.cancel(session, job)
+            links = select(Part.part_id).where(Part.job_id != job_id, Part.part_id == Job.id)
+            own = lifecycle.parts_of(job_id).where(~Job.listed, ~links.correlate(Job).exists())
+            for each in (job, *set(session.scalars(own))):
+                _remove(session, each)
+        lifecycle.log.info("job=%s deleted", job_id)
+
+    def _statuses(self, session: Session, jobs: Sequence[Job]) -> list[JobStatus]:
+        return statuses(session, jobs, self._database.now(session) - self._settings.lease_seconds)
+
+
+def visible(session: Session, user: str, job_id: str) -> Job:
+    job = session.get(Job, job_id)
+    if job is None or not job.listed or not (job.shared or job.owner == user):
+        raise _no_such_job()
+    return job
+
+
+def _owned(session: Session, user: str, job_id: str) -> Job:
+    job = visible(session, user, job_id)
+    if job.owner != user:
+        raise ForbiddenError(f"The job is shared for reading only. Ask its owner, {job.owner}.")
+    return job
+
+
+def _no_such_job() -> NotFoundError:
+    return NotFoundError("There is no such job. GET /v1/jobs lists yours.")
+
+
+def _remove(session: Transaction, job: Job) -> None:
+    """Its folder becomes litter."""
+    session.get_one(User, job.owner).stored_bytes -= job.stored_bytes
+    session.add(Litter(path=job.id, since=session.now))
+    session.delete(job)

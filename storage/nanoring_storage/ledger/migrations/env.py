@@ -1,0 +1,13 @@
+"""Alembic's entry point. `nanoring_storage.installation` runs it inside its own transaction."""
+
+from alembic import context
+
+from nanoring_storage.ledger.schema import Base
+
+context.configure(
+    connection=context.config.attributes["connection"],
+    target_metadata=Base.metadata,
+    render_as_batch=True,
+)
+with context.begin_transaction():
+    context.run_migrations()

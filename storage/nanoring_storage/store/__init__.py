@@ -1,0 +1,1 @@
+"""The folder of results: files and Zarr, and no SQL."""

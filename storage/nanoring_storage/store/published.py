@@ -1,0 +1,62 @@
+"""Reads a published store, and never lets a damaged one pass for whole."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import xarray as xr
+
+from nanoring_storage.errors import NotFoundError
+from nanoring_storage.store.zarr_codec import checked, damaged
+from nanoring_storage.store.zarr_layout import METADATA, arrays_of, chunk_counts, chunk_key, keys_of
+from nanoring_storage.store.zarr_reader import open_dataset
+
+
+class Published:
+    def __init__(self, folder: Path, digest: str) -> None:
+        self._folder = folder
+        self._root = self._file(METADATA)
+        if hashlib.sha256(self._root).hexdigest() != digest:
+            raise damaged(METADATA, "has changed")
+        self._arrays = arrays_of(json.loads(self._root))
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:
+        """Lazy: indexing it reads only the chunks that are needed."""
+        return open_dataset(self.read)
+
+    def read(self, key: str) -> bytes:
+        """The content of a Zarr key. The key is looked up, and never taken as a path on trust."""
+        name, _, leaf = key.partition("/")
+        if key == METADATA:
+            return self._root
+        if name in self._arrays and leaf == METADATA:
+            return json.dumps(self._arrays[name]).encode()
+        if name not in self._arrays or not self._is_chunk(name, leaf):
+            raise NotFoundError("The store has no such key. Its zarr.json lists the arrays.")
+        content = self._file(key)
+        checked(content, key)
+        return content
+
+    def all_keys(self) -> Iterator[str]:
+        return keys_of(self._arrays)
+
+    def check(self) -> None:
+        """Read everything."""
+        for key in self.all_keys():
+            self.read(key)
+
+    def _is_chunk(self, name: str, leaf: str) -> bool:
+        grid, numbers = chunk_counts(self._arrays[name]), leaf.split(".")[1:]
+        if len(numbers) != len(grid) or not all(n.isdecimal() and len(n) < 12 for n in numbers):
+            return False
+        index = [int(number) for number in numbers]
+        return chunk_key(index) == leaf and all(i < n for i, n in zip(index, grid, strict=True))
+
+    def _file(self, key: str) -> bytes:
+        try:
+            return (self._folder / key).read_bytes()
+        except OSError as error:
+            raise damaged(key, f"cannot be read ({error.strerror})") from None
