@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import solve_ivp
 
-from nanoring_engine.methods.problem import Problem
+from nanoring_engine.methods.discrete import ModeProblem
 
 Variables = dict[str, Any]
 
@@ -26,7 +26,7 @@ def _derivative(xp: Any, k: Any, f: Any, w: Any, alpha: Any, lam: Any) -> tuple[
     return 1j * (alpha * ((u + f) * conjugate).sum(axis=1).real - t), 1j * (f - u - w * lam)
 
 
-def _variables(xp: Any, problem: Problem, k: Any, alpha: Any, lam: Any) -> Variables:
+def _variables(xp: Any, problem: ModeProblem, k: Any, alpha: Any, lam: Any) -> Variables:
     """From α (T, N) and λ (T, N, Q)."""
     sites, f, w = problem.sites, problem.coupling, problem.frequency
     quanta = lam.real**2 + lam.imag**2
@@ -55,7 +55,7 @@ def _variables(xp: Any, problem: Problem, k: Any, alpha: Any, lam: Any) -> Varia
     }
 
 
-def scipy_loop(problem: Problem, tolerance: float, observables: bool = True) -> Variables:
+def scipy_loop(problem: ModeProblem, tolerance: float, observables: bool = True) -> Variables:
     """`solve_ivp` with DOP853, one trajectory after another."""
     sites, f, w = problem.sites, problem.coupling, problem.frequency
 
@@ -81,7 +81,7 @@ def scipy_loop(problem: Problem, tolerance: float, observables: bool = True) -> 
     return {name: np.stack([each[name] for each in results]) for name in results[0]}
 
 
-def diffrax_map(problem: Problem, tolerance: float) -> Callable[[], Variables]:
+def diffrax_map(problem: ModeProblem, tolerance: float) -> Callable[[], Variables]:
     """Compile Dopri8 under `lax.map`, which is faster on a CPU than `vmap`. Returns the run."""
     import diffrax
     import jax

@@ -13,9 +13,10 @@ from nanoring_engine import _kernel
 from nanoring_engine.devices import Cpu
 from nanoring_engine.ensembles.simulation import simulate
 from nanoring_engine.kinds.dynamics import DynamicsPlan
-from nanoring_engine.methods.cost import flops_per_evaluation
 from nanoring_engine.methods.d1 import dop853, fused
-from nanoring_engine.methods.problem import Problem, Solver
+from nanoring_engine.methods.d1.fused import flops_per_evaluation
+from nanoring_engine.methods.d1.spec import Solver
+from nanoring_engine.methods.discrete import DiscreteMethod, ModeProblem
 from nanoring_engine.specs import make_plan
 
 TOLERANCE = 1e-7
@@ -23,10 +24,12 @@ _FEW, _MANY = 16, 64  # realizations for a baseline, and for nanoring
 _LOOSER = (*(n / 10**7 for n in range(12, 1, -1)), TOLERANCE)
 
 
-def problem_of(spec: dict[str, Any]) -> Problem:
+def problem_of(spec: dict[str, Any]) -> ModeProblem:
     plan = make_plan(spec)
     assert isinstance(plan, DynamicsPlan)
-    return plan.problem(range(plan.realizations), plan.draw(range(plan.realizations)))
+    assert isinstance(plan.method, DiscreteMethod)
+    every = range(plan.realizations)
+    return plan.method.with_modes(plan.problem(every, plan.draw(every)))
 
 
 def _nothing() -> None:
@@ -100,7 +103,7 @@ def crossover() -> Iterator[Row]:
             "arrays": partial(dop853.solve, problem, Solver(), np, _nothing),
         }
         best = race(works, rounds=2)
-        chosen = "kernel" if Cpu().prefers_kernel(sites, problem.modes) else "arrays"
+        chosen = "kernel" if Cpu().prefers_kernel(sites) else "arrays"
         yield Row(
             f"Kernel against BLAS, {sites} sites",
             f"{best['arrays'] / best['kernel']:.2f} ×; a job takes the {chosen}",

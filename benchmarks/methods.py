@@ -13,24 +13,23 @@ from benchmarks.measure import Row, alone, at_least, example, race, seconds
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Cpu
 from nanoring_engine.kinds.spectra import Spectrum2dPlan
-from nanoring_engine.methods import solve
+from nanoring_engine.methods.d1 import D1
 from nanoring_engine.methods.fock.space import FockSpace
+from nanoring_engine.model.bath import Modes
 from nanoring_engine.specs import make_plan
 
 
-def _plain_response(plan: Spectrum2dPlan, alpha: Any, lam: Any) -> Any:
+def _plain_response(plan: Spectrum2dPlan, modes: Modes, alpha: Any, lam: Any) -> Any:
     """R1 to R4 at T = 0 from α (times, P) and λ (times, P, Q), a row of the grid at a time."""
     grid, c = np.arange(plan.sizes["time"]), plan.orientations
     a = alpha * np.exp(-(np.abs(lam) ** 2).sum(axis=2) / 2)
-    turn = np.exp(1j * np.outer(plan.spec.time.values() * RAD_PER_FS, plan.modes.frequency))[
-        :, None
-    ]
+    turn = np.exp(1j * np.outer(plan.spec.time.values() * RAD_PER_FS, modes.frequency))[:, None]
 
     def p(a_bra: Any, bra: Any, a_ket: Any, ket: Any) -> Any:
         pairs = c * np.exp(bra @ ket.swapaxes(-1, -2))
         return (a_bra[..., None, :] @ pairs @ a_ket[..., :, None])[..., 0, 0]
 
-    turned, mirrored = lam[grid] * turn, lam[grid][:, :, plan.modes.mirror]
+    turned, mirrored = lam[grid] * turn, lam[grid][:, :, modes.mirror]
     rows = []
     for tau in grid:
         r1 = p(a[0].conj(), lam[0].conj(), a[tau + grid], lam[tau + grid] * turn)
@@ -49,10 +48,15 @@ def pair_sums() -> Iterator[Row]:
         states = plan.launched[0].astype(complex)
         drawn = plan.draw(range(1)).hamiltonians(plan.aggregate).repeat(len(states), axis=0)
         problem = plan.problem_of([0] * len(states), drawn, states, plan.times_fs)
-        run = solve(problem, plan.spec.solver, cpu, lambda: None)
+        assert isinstance(plan.method, D1)
+        run = plan.method.respond(problem, cpu, lambda: None)
         alpha = run.amplitude.swapaxes(0, 1).reshape(len(plan.times_fs), -1)
         plain = partial(
-            _plain_response, plan, alpha, run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1)
+            _plain_response,
+            plan,
+            plan.method.modes,
+            alpha,
+            run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1),
         )
         tuned = partial(plan.spectra, run, cpu, lambda: None)
         found = tuned()["response"][:, 0]

@@ -12,9 +12,14 @@ python_add_library(_kernel MODULE USE_SABI 3.11 WITH_SOABI module.cpp)
 install(TARGETS _kernel DESTINATION nanoring_engine)
 install(DIRECTORY ../../examples/ DESTINATION nanoring_engine/example_specs)
 
+# For each method, the headers of its CUDA kernel in the order in which they include each other.
+set(methods d1)
+set(d1_headers d1/launch.hpp d1/equations.hpp d1/observables.hpp d1/integrator.hpp)
+
 # No -ffast-math: the step control must see NaN, and exp and sin round by adding a large number.
 function(add_cpu_build name)
-  add_library(${name} OBJECT cpu.cpp)
+  list(TRANSFORM methods APPEND /cpu.cpp OUTPUT_VARIABLE sources)
+  add_library(${name} OBJECT ${sources})
   target_compile_definitions(${name} PRIVATE NANORING_BUILD=${name})
   target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -fno-math-errno ${ARGN})
   target_link_libraries(_kernel PRIVATE ${name})
@@ -27,16 +32,19 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_cpu_build(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mprefer-vector-width=512)
 endif()
 
-# The extension carries the CUDA source as one string, so a GPU runs the code that the CPU runs.
-set(cuda_files team_cuda.cuh d1/launch.hpp d1/equations.hpp d1/observables.hpp d1/integrator.hpp d1/cuda.cu)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${cuda_files})
-set(cuda_source "")
-foreach(name IN LISTS cuda_files)
-  file(READ ${name} text)
-  # Comments go too: they are not ASCII, and CuPy writes the source in the locale's encoding.
-  string(REGEX REPLACE "#include \"[^\"]*\"|#pragma once|//[^\n]*" "" text "${text}")
-  string(APPEND cuda_source "#line 1 \"${name}\"\n${text}")
+# The extension carries each CUDA source as one string, so a GPU runs the code that the CPU runs.
+set(cuda_sources "")
+foreach(method IN LISTS methods)
+  set(files team.hpp team_cuda.cuh ${${method}_headers} ${method}/cuda.cu)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
+  string(APPEND cuda_sources "{\"${method}\", R\"source(")
+  foreach(name IN LISTS files)
+    file(READ ${name} text)
+    # Comments go too: they are not ASCII, and CuPy writes the source in the locale's encoding.
+    string(REGEX REPLACE "#include \"[^\"]*\"|#pragma once|//[^\n]*" "" text "${text}")
+    string(APPEND cuda_sources "#line 1 \"${name}\"\n${text}")
+  endforeach()
+  string(APPEND cuda_sources ")source\"},\n")
 endforeach()
-file(CONFIGURE OUTPUT cuda_source.hpp @ONLY
-     CONTENT "static const char cuda_source_text[] = R\"source(@cuda_source@)source\";\n")
+file(CONFIGURE OUTPUT cuda_sources.inc @ONLY CONTENT "@cuda_sources@")
 target_include_directories(_kernel PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -1,19 +1,14 @@
-// One build of the kernel for the CPU. cpu.cpp is compiled once for each instruction set.
+// A kernel as the Python module sees it. Each method's cpu.cpp is compiled once for each
+// instruction set, into the namespace that NANORING_BUILD names.
 #pragma once
 
 namespace nanoring {
 
-struct CpuBuild {
-    const char* name;
-    int pack_bytes;
-    // Each takes a Launch, and returns false if there is no memory to work in.
-    bool (*advance_double)(const void* launch);
-    bool (*advance_single)(const void* launch);
-    void (*pair_sums)(const void* work);  // takes a PairSums
+struct CpuKernel {
+    long launch_bytes;
+    // Each takes a launch, and returns false if there is no memory to work in.
+    bool (*run_double)(const void* launch);
+    bool (*run_single)(const void* launch);
 };
-
-constexpr int pair_sums_bytes = 72;
-
-extern const CpuBuild baseline, avx2, avx512;
 
 }  // namespace nanoring

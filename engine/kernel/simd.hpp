@@ -21,6 +21,15 @@ constexpr int pack_bytes = 32, vector_registers = 16;
 constexpr int pack_bytes = 16, vector_registers = 16;
 #endif
 
+// The far tail of a wave packet would otherwise run on subnormal numbers, many times slower.
+struct FlushSubnormals {
+#if defined(__SSE2__)
+    const unsigned before = _mm_getcsr();
+    FlushSubnormals() { _mm_setcsr(before | 0x8040); }
+    ~FlushSubnormals() { _mm_setcsr(before); }
+#endif
+};
+
 // Chebyshev fits on |r| ≤ 1/2, highest power first, good to the last bit or two:
 // `exp2` for 2^r, and as polynomials in r², `sine` for sin(πr)/r and `cosine` for cos(πr).
 template <class Real> struct Format;

@@ -1,4 +1,4 @@
-// A team of one thread, which works on a SIMD pack of sites at a time. See equations.hpp.
+// A team of one thread, which works on a SIMD pack of sites at a time. See team.hpp.
 #pragma once
 
 #include "simd.hpp"

@@ -1,4 +1,4 @@
-// A team of one CUDA thread block, each thread working on one number at a time. See equations.hpp.
+// A team of one CUDA thread block, each thread working on one number at a time. See team.hpp.
 //
 // NVRTC compiles this with --device-as-default-execution-space, so no function needs __device__.
 #pragma once

@@ -2,22 +2,23 @@
 
 import multiprocessing
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
-from typing import TypeVar
+from itertools import product
+from typing import Any, TypeVar
 
 import numpy as np
 
 from nanoring_engine.base.errors import DeviceError
-from nanoring_engine.base.limits import Limits
 from nanoring_engine.devices import Cpu, Device, open_device
 from nanoring_engine.devices.cuda import gpu_count
 from nanoring_engine.devices.cuda_build import first_line
-from nanoring_engine.kinds.dynamics import DynamicsPlan, DynamicsSpec
-from nanoring_engine.methods.d1 import dop853, fused
-from nanoring_engine.methods.problem import Solution, Solver
+from nanoring_engine.kinds.dynamics import DynamicsPlan
+from nanoring_engine.methods import SELF_CHECKS
+from nanoring_engine.methods.problem import Run
+from nanoring_engine.specs import make_plan
 
 T = TypeVar("T")
 
@@ -47,24 +48,20 @@ class Passed:
 
 def check(device: Device) -> Passed:
     """Raises `DeviceError` with the reason."""
-    plan = DynamicsPlan(DynamicsSpec.model_validate(_SPEC), Limits())
-    problem = replace(plan.problem(range(2), plan.draw(range(2))), keep_states=True)
-    expected = fused.solve(problem, Solver(), Cpu(), lambda: None)
     differences = {}
-    for solver in (Solver(precision="double"), Solver(precision="single")):
-        for method in ("kernel", "arrays"):
-            name = f"{method} in {solver.precision}"
+    for label, changes in SELF_CHECKS.items():
+        expected = _solve(changes, "double", Cpu())
+        for precision, path in product(_ALLOWED, ("kernel", "arrays")):
+            name = f"{label} {path} in {precision}"
             try:
-                if method == "kernel":
-                    found = fused.solve(problem, solver, device, lambda: None)
-                else:
-                    found = dop853.solve(problem, solver, device.xp, lambda: None)
+                with device.using_kernels(path == "kernel"):
+                    found = _solve(changes, precision, device)
                 difference, variable = _largest_difference(found, expected, device)
             except Exception as error:  # whatever CuPy, NVRTC or the driver raises
                 raise DeviceError(
                     f"{device.name} cannot run the {name}: {first_line(error)}"
                 ) from error
-            if not difference <= _ALLOWED[solver.precision]:
+            if not difference <= _ALLOWED[precision]:
                 raise DeviceError(
                     f"{device.name} disagrees with the CPU: with the {name}, {variable} is off by "
                     f"{difference:.1e} of its size. Do not use it until the cause is known."
@@ -73,11 +70,18 @@ def check(device: Device) -> Passed:
     return Passed(device.name, differences)
 
 
-def _largest_difference(found: Solution, expected: Solution, device: Device) -> tuple[float, str]:
+def _solve(changes: Mapping[str, Any], precision: str, device: Device) -> Run:
+    spec = {**_SPEC, **changes, "solver": {**changes["solver"], "precision": precision}}
+    plan = make_plan(spec)
+    assert isinstance(plan, DynamicsPlan)
+    problem = replace(plan.problem(range(2), plan.draw(range(2))), keep_states=True)
+    return plan.method.solve(problem, device, lambda: None)
+
+
+def _largest_difference(found: Run, expected: Run, device: Device) -> tuple[float, str]:
     gaps = {
         name: np.abs(device.to_host(getattr(found, name)) - right).max() / np.abs(right).max()
-        for name, right in vars(expected).items()
-        if isinstance(right, np.ndarray)
+        for name, right in expected.arrays().items()
     }
     return max((float(np.nan_to_num(gap, nan=np.inf)), name) for name, gap in gaps.items())
 

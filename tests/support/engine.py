@@ -21,8 +21,7 @@ METHODS = ["arrays", *_kernel.instruction_sets()]
 
 
 class Arrays(Cpu):
-    def prefers_kernel(self, sites, modes):
-        return False
+    kernel_sites = 0
 
 
 def run(spec, method=None):

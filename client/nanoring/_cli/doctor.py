@@ -4,6 +4,7 @@ import shutil
 import socket
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 import typer
@@ -80,13 +81,16 @@ def _devices() -> Iterator[Check]:
 
 def _compilations(architectures: list[str]) -> Iterator[Check]:
     from nanoring_engine.devices.cuda_build import PRECISIONS, compile_for
+    from nanoring_engine.methods import KERNELS
 
-    def compiled(architecture: str, precision: str) -> str:
-        return str(compile_for(architecture, PRECISIONS[precision]))
+    def compiled(kernel: str, architecture: str, precision: str) -> str:
+        return str(compile_for(kernel, architecture, PRECISIONS[precision]))
 
-    for architecture in architectures:
-        for precision in PRECISIONS:
-            yield f"{architecture} {precision}", partial(compiled, architecture, precision)
+    for architecture, precision in product(architectures, PRECISIONS):
+        for kernel in KERNELS:
+            # D1's part has no prefix, as scripts that read this table expect.
+            name = f"{kernel} {architecture} {precision}".removeprefix(f"{KERNELS[0]} ")
+            yield name, partial(compiled, kernel, architecture, precision)
 
 
 def _live_worker(settings: "Settings") -> str:

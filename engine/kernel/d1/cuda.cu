@@ -4,12 +4,14 @@
 // The team comes first: it defines NANORING_OUTLINE.
 #include "integrator.hpp"
 
+using NanoringLaunch = nanoring::Launch<NANORING_REAL>;
+
 // Two numbers for each thread, followed by the scratch if it fits.
 extern __shared__ NANORING_REAL nanoring_shared[];
 
 // Asking for two blocks on a multiprocessor holds a thread to 128 registers.
 extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, 2)
-    nanoring_advance(const nanoring::Launch<NANORING_REAL> launch) {
+    nanoring_advance(const NanoringLaunch launch) {
     using namespace nanoring;
     using Team = CudaTeam<NANORING_REAL>;
     const Team team{int(threadIdx.x), int(blockDim.x), nanoring_shared};

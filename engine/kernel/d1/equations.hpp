@@ -1,13 +1,5 @@
 // The D1 equations of motion, for any team. methods/d1/equations.py is the same in plain arrays.
 //
-// A team is whatever works on one trajectory: a CPU thread with SIMD, or a GPU thread block. It has
-//   Pack                               `lanes` numbers side by side
-//   each(n, f), each(rows, packs, f)   loops whose turns are shared out among its members
-//   hermitian(re, im, source, f)       fills a matrix from each element with its mirror image
-//   sum(pack), sum_rows(...)           sums over all members, and down the columns of a grid
-//   product(...)                       a real matrix product
-//   barrier()                          what any member wrote before it, all can read after it
-//
 // The Hermitian λ*·λ is found as one real matrix, Re + Im: its symmetric part is Re and its
 // antisymmetric part is Im. That halves the first product. The second product takes three real
 // multiplications for each complex one.

@@ -1,17 +1,13 @@
 // What Python hands to the kernel. nanoring_engine/methods/d1/fused.py fills it in.
-//
-// The headers that a GPU compiles include no system header, because NVRTC has none.
 #pragma once
 
-namespace nanoring {
+#include "../team.hpp"
 
-using Count = long long;
+namespace nanoring {
 
 // Sites are the fast axis of every array. A row holds `stride` numbers: the sites, then zeros up to
 // a whole number of SIMD packs. A state has 2Q + 2 rows: Re λ by mode, Im λ by mode, Re α, Im α.
 // Energies are in cm⁻¹, and times in the reciprocal unit, so that ħ = 1.
-//
-// Every member takes eight bytes, so the layout is the same for every compiler.
 template <class Real>
 struct Launch {
     Count trajectories, sites, stride, modes, twins, times;

@@ -73,9 +73,18 @@ def choose_from(choices: Sequence[str], given: object) -> str:
     return f"{guess}Choose from: {', '.join(choices)}."
 
 
-def default_type(name: str) -> BeforeValidator:
-    """For a union told apart by `type`: the member meant when `type` is left out."""
-    return BeforeValidator(lambda data: {"type": name, **data} if isinstance(data, dict) else data)
+def default_type(name: str, tag: str = "type") -> BeforeValidator:
+    """For a union told apart by a tag: the member meant when the tag is left out."""
+    return BeforeValidator(lambda data: {tag: name, **data} if isinstance(data, dict) else data)
+
+
+def added(default: Any, **bounds: Any) -> Any:
+    """A new `Field` in a part of a spec that an earlier release has.
+
+    While it has its default it is left out of the completed spec. So a spec keeps its text, and
+    with it its identity, and an earlier client can still read it.
+    """
+    return Field(default, exclude_if=lambda value: value == default, **bounds)
 
 
 def validate(adapter: TypeAdapter[T], data: object) -> T:

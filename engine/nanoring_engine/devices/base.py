@@ -1,11 +1,32 @@
 """What the solvers need of a CPU or a GPU."""
 
+import sys
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace
+
+WARP, MAX_THREADS = 32, 256
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The thread blocks of a launch. A CPU has no use for it."""
+
+    blocks: int
+    threads: int
+    shared_bytes: int
+
+    @classmethod
+    def of(cls, blocks: int, busy: int, real: np.dtype[np.floating]) -> "Grid":
+        """With enough threads for `busy` turns of a loop, and the shared memory of a team."""
+        threads = min(-(-busy // WARP) * WARP, MAX_THREADS)
+        return cls(blocks, threads, 2 * threads * real.itemsize)
 
 
 class Device(ABC):
@@ -13,14 +34,25 @@ class Device(ABC):
     name: str  # as a result records it
     xp: Namespace
     block_bytes: int  # realizations are reduced in blocks of about this size
+    kernel_sites: int  # the largest system for the fused kernels
+    shared_limit: int  # bytes of shared memory for one thread block
 
     @abstractmethod
     def batch_size(self, bytes_each: int, seconds_each: float) -> int:
         """How many realizations to integrate together, given their cost on one CPU core."""
 
-    @abstractmethod
-    def prefers_kernel(self, sites: int, modes: int) -> bool:
-        """Whether the fused kernel, rather than the array solver, takes a system of this size."""
+    def prefers_kernel(self, sites: int) -> bool:
+        """Whether a fused kernel, rather than an array solver, takes a system of this size."""
+        return sites <= self.kernel_sites
+
+    @contextmanager
+    def using_kernels(self, is_used: bool) -> Iterator[None]:
+        """At any size, or at none."""
+        before, self.kernel_sites = self.kernel_sites, sys.maxsize if is_used else 0
+        try:
+            yield
+        finally:
+            self.kernel_sites = before
 
     @abstractmethod
     def lanes(self, real: np.dtype[np.floating]) -> int:
@@ -46,14 +78,8 @@ class Device(ABC):
     def address(self, array: DeviceArray) -> int: ...
 
     @abstractmethod
-    def workspace(
-        self, trajectories: int, stride: int, modes: int, real: np.dtype[np.floating]
-    ) -> dict[str, DeviceArray]:
-        """The `stages` and `scratch` of a launch, where the caller must provide them."""
-
-    @abstractmethod
-    def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
-        """Start the kernel on a `Launch`, given as a structured array of one element."""
+    def run(self, kernel: str, launch: HostArray, real: np.dtype[np.floating], grid: Grid) -> None:
+        """Start a kernel on its launch, given as a structured array of one element."""
 
     @abstractmethod
     def release(self) -> None:

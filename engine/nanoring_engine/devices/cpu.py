@@ -9,7 +9,7 @@ import numpy as np
 from nanoring_engine import _kernel
 from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.base.errors import DeviceError
-from nanoring_engine.devices.base import Device
+from nanoring_engine.devices.base import Device, Grid
 
 _ALIGNMENT = 64
 # Beyond this BLAS, which blocks its products for the cache, is faster. The benchmark
@@ -27,6 +27,8 @@ class Cpu(Device):
     kind = "cpu"
     xp = np
     block_bytes = 16 << 20
+    kernel_sites = _KERNEL_SITES
+    shared_limit = 0
 
     def __init__(self, instruction_set: str | None = None) -> None:
         usable = _kernel.instruction_sets()
@@ -41,9 +43,6 @@ class Cpu(Device):
 
     def batch_size(self, bytes_each: int, seconds_each: float) -> int:
         return 1
-
-    def prefers_kernel(self, sites: int, modes: int) -> bool:
-        return sites <= _KERNEL_SITES
 
     def lanes(self, real: np.dtype[np.floating]) -> int:
         return self._pack_bytes // real.itemsize
@@ -68,13 +67,8 @@ class Cpu(Device):
     def address(self, array: HostArray) -> int:
         return array.ctypes.data
 
-    def workspace(
-        self, trajectories: int, stride: int, modes: int, real: np.dtype[np.floating]
-    ) -> dict[str, HostArray]:
-        return {}  # the kernel allocates one, and uses it for each trajectory in turn
-
-    def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
-        _kernel.advance(self.instruction_set, real.itemsize == 4, launch.tobytes())
+    def run(self, kernel: str, launch: HostArray, real: np.dtype[np.floating], grid: Grid) -> None:
+        _kernel.run(self.instruction_set, kernel, real.itemsize == 4, launch.tobytes())
 
     def release(self) -> None:
         """NumPy caches nothing large."""

@@ -7,8 +7,8 @@ import numpy as np
 from nanoring_engine import _kernel
 from nanoring_engine.base.arrays import DeviceArray, HostArray
 from nanoring_engine.base.errors import DeviceError
-from nanoring_engine.devices.base import Device
-from nanoring_engine.devices.cuda_build import ENTRY_POINT, INSTALL_HINT, Block, first_line, options
+from nanoring_engine.devices.base import Device, Grid
+from nanoring_engine.devices.cuda_build import ENTRY_POINT, INSTALL_HINT, first_line, options
 
 _MEMORY_SHARE = 0.7  # of what is free, for a batch
 _BATCH_CPU_SECONDS = 200  # keeps a batch to seconds, so that users take turns on the GPU
@@ -35,6 +35,7 @@ def gpu_count() -> int:
 class Cuda(Device):
     kind = "cuda"
     block_bytes = 256 << 20
+    kernel_sites = _KERNEL_SITES
 
     def __init__(self, index: int) -> None:
         if index >= (count := gpu_count()):
@@ -47,17 +48,14 @@ class Cuda(Device):
         cupy.cuda.Device(index).use()
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.name = f"cuda ({properties['name'].decode()})"
-        self._shared_limit = int(properties["sharedMemPerBlockOptin"])
-        self._kernels: dict[np.dtype[np.floating], Any] = {}
+        self.shared_limit = int(properties["sharedMemPerBlockOptin"])
+        self._kernels: dict[tuple[str, np.dtype[np.floating]], Any] = {}
 
     def batch_size(self, bytes_each: int, seconds_each: float) -> int:
         free, _ = self.xp.cuda.runtime.memGetInfo()
         free += self.xp.get_default_memory_pool().free_bytes()
         by_memory, by_time = _MEMORY_SHARE * free / bytes_each, _BATCH_CPU_SECONDS / seconds_each
         return max(1, int(min(by_memory, by_time, _LARGEST_BATCH)))
-
-    def prefers_kernel(self, sites: int, modes: int) -> bool:
-        return sites <= _KERNEL_SITES
 
     def lanes(self, real: np.dtype[np.floating]) -> int:
         return 1
@@ -79,32 +77,19 @@ class Cuda(Device):
     def address(self, array: DeviceArray) -> int:
         return int(array.data.ptr)
 
-    def workspace(
-        self, trajectories: int, stride: int, modes: int, real: np.dtype[np.floating]
-    ) -> dict[str, DeviceArray]:
-        block = Block.fit(stride, modes, real, self._shared_limit)
-        sizes = {"stages": block.stages, "scratch": block.global_scratch}
-        return {
-            name: self.zeros((trajectories, size), real) for name, size in sizes.items() if size
-        }
-
-    def advance(self, launch: HostArray, real: np.dtype[np.floating]) -> None:
-        trajectories, stride, modes = (
-            int(launch[0][n]) for n in ("trajectories", "stride", "modes")
-        )
-        block = Block.fit(stride, modes, real, self._shared_limit)
+    def run(self, kernel: str, launch: HostArray, real: np.dtype[np.floating], grid: Grid) -> None:
         # CuPy passes a NumPy array of one element by value.
-        self._kernel(real)(
-            (trajectories,), (block.threads,), (launch,), shared_mem=block.shared_bytes
+        self._compiled(kernel, real)(
+            (grid.blocks,), (grid.threads,), (launch,), shared_mem=grid.shared_bytes
         )
 
     def release(self) -> None:
         self.xp.get_default_memory_pool().free_all_blocks()
 
-    def _kernel(self, real: np.dtype[np.floating]) -> Any:
-        if real not in self._kernels:
-            module = self.xp.RawModule(code=_kernel.cuda_source(), options=options(real))
+    def _compiled(self, name: str, real: np.dtype[np.floating]) -> Any:
+        if (name, real) not in self._kernels:
+            module = self.xp.RawModule(code=_kernel.cuda_source(name), options=options(real))
             kernel = module.get_function(ENTRY_POINT)
-            kernel.max_dynamic_shared_size_bytes = self._shared_limit  # 48 KB unless asked for
-            self._kernels[real] = kernel
-        return self._kernels[real]
+            kernel.max_dynamic_shared_size_bytes = self.shared_limit  # 48 KB unless asked for
+            self._kernels[name, real] = kernel
+        return self._kernels[name, real]

@@ -1,4 +1,4 @@
-"""How the kernel is compiled for a GPU and launched on one. None of this needs a GPU."""
+"""How a kernel is compiled for a GPU. None of this needs a GPU."""
 
 import re
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from nanoring_engine import _kernel
 from nanoring_engine.base.errors import DeviceError, printable
+from nanoring_engine.devices.base import MAX_THREADS
 
 ENTRY_POINT = "nanoring_advance"
-WARP, MAX_THREADS = 32, 256
 PRECISIONS: dict[str, np.dtype[np.floating]] = {"double": np.dtype("f8"), "single": np.dtype("f4")}
 INSTALL_HINT = "Install nanoring with the extra cuda12 or cuda13, to match the driver."
 # CuPy adds these two to the options of every module.
@@ -19,25 +19,6 @@ _CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 def options(real: np.dtype[np.floating]) -> tuple[str, ...]:
     name = "float" if real.itemsize == 4 else "double"
     return "--std=c++17", f"-DNANORING_REAL={name}", f"-DNANORING_MAX_THREADS={MAX_THREADS}"
-
-
-@dataclass(frozen=True)
-class Block:
-    """The thread block of one trajectory. Sizes of memory are in numbers, except the shared."""
-
-    threads: int
-    shared_bytes: int
-    stages: int
-    global_scratch: int  # 0 if the scratch is in shared memory
-
-    @classmethod
-    def fit(cls, sites: int, modes: int, real: np.dtype[np.floating], shared_limit: int) -> "Block":
-        busy = sites * -(-max(sites, modes) // 2)  # a thread takes two rows of a product
-        threads = min(-(-busy // WARP) * WARP, MAX_THREADS)
-        stages, scratch = _kernel.cuda_workspace(sites, modes)
-        if (wanted := (2 * threads + scratch) * real.itemsize) <= shared_limit:
-            return cls(threads, wanted, stages, 0)
-        return cls(threads, 2 * threads * real.itemsize, stages, scratch)
 
 
 @dataclass(frozen=True)
@@ -57,7 +38,7 @@ class Compiled:
         )
 
 
-def compile_for(architecture: str, real: np.dtype[np.floating]) -> Compiled:
+def compile_for(kernel: str, architecture: str, real: np.dtype[np.floating]) -> Compiled:
     """Compile what a worker would, for a named architecture such as sm_80."""
     if not re.fullmatch(r"sm_[0-9]{2,3}[a-z]?", architecture):
         raise DeviceError(f"'{printable(architecture)}' is no architecture. Give one like sm_80.")
@@ -65,7 +46,7 @@ def compile_for(architecture: str, real: np.dtype[np.floating]) -> Compiled:
         import cupy  # noqa: F401 (it finds the NVRTC library)
         from cupy_backends.cuda.libs import nvrtc
 
-        program = nvrtc.createProgram(_kernel.cuda_source(), "nanoring.cu", [], [])
+        program = nvrtc.createProgram(_kernel.cuda_source(kernel), "nanoring.cu", [], [])
     except (ImportError, OSError, RuntimeError) as error:
         raise DeviceError(f"NVRTC cannot be loaded ({first_line(error)}). {INSTALL_HINT}") from None
     try:

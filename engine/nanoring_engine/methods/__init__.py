@@ -1,16 +1,57 @@
-"""Ways to propagate a batch of states, and the choice among them."""
+"""The ways to propagate an exciton with its phonons. Each has a folder, and is listed here."""
 
-from nanoring_engine.devices import Device
-from nanoring_engine.methods.d1 import dop853, exact, fused
-from nanoring_engine.methods.fock import arrays as fock
-from nanoring_engine.methods.problem import CancelCheck, Problem, Solution, Solver
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import Field
+
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import default_type
+from nanoring_engine.base.variables import Keep, Variable
+from nanoring_engine.methods.base import Method, ThirdOrder
+from nanoring_engine.methods.controls import Controls
+from nanoring_engine.methods.d1 import D1, D1Solver
+from nanoring_engine.methods.fock import Fock, FockSolver
+from nanoring_engine.methods.problem import Setup
+
+METHODS: dict[type[Controls], type[Any]] = {D1Solver: D1, FockSolver: Fock}
+KERNELS = ("d1",)  # that a GPU compiles
+# What each method changes in the spec by which a GPU proves itself.
+SELF_CHECKS: dict[str, dict[str, Any]] = {"D1": {"solver": {}}}
+
+AnySolver: TypeAlias = Annotated[
+    D1Solver | FockSolver, Field(discriminator="method"), default_type("d1", "method")
+]
+DEFAULT_SOLVER = D1Solver()
 
 
-def solve(problem: Problem, solver: Solver, device: Device, check_cancel: CancelCheck) -> Solution:
-    if solver.method == "fock":
-        return fock.solve(problem, solver, device, check_cancel)
-    if problem.modes == 0:
-        return exact.solve(problem, device.xp, check_cancel)
-    if device.prefers_kernel(problem.sites, problem.modes):
-        return fused.solve(problem, solver, device, check_cancel)
-    return dop853.solve(problem, solver, device.xp, check_cancel)
+def method_for(solver: AnySolver, setup: Setup) -> Method:
+    method: Method = METHODS[type(solver)](setup, solver)
+    return method
+
+
+def offer(method: Method) -> tuple[dict[str, Variable], dict[str, str]]:
+    """The variables that depend on the method, and why some of them do not apply."""
+    own = method.quantities
+    variables = {name: each.variable for name, each in own.items()}
+    obstacles = {name: why for name, each in own.items() if (why := each.obstacle(method))}
+    tables = {
+        m.name: m.spectra if method.setup.is_spectrum else m.dynamics for m in METHODS.values()
+    }
+    for table in tables.values():
+        for name, each in table.items():
+            if name not in own and Keep.WORST not in each.variable.keep:
+                having = [other for other in tables if name in tables[other]]
+                variables[name] = each.variable
+                obstacles[name] = (
+                    f"only the methods {' and '.join(having)} have it"
+                    if len(having) > 1
+                    else f"only the method {having[0]} has it"
+                )
+    return variables, obstacles
+
+
+def check_third_order(solver: AnySolver) -> None:
+    able = {spec: each.name for spec, each in METHODS.items() if issubclass(each, ThirdOrder)}
+    if type(solver) not in able:
+        fault = f"2D spectra are computed by {' and '.join(able.values())} alone"
+        raise refusal("solver.method", solver.method, fault, "Leave it out.")

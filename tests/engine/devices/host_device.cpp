@@ -74,7 +74,7 @@ int main() {
     CPU_SET(sched_getcpu(), &one);
     sched_setaffinity(0, sizeof one, &one);
     struct { size_t blocks, threads, shared_bytes, argument_bytes, buffers; } head;
-    nanoring::Launch<NANORING_REAL> launch;
+    NanoringLaunch launch;
     take(&head, sizeof head);
     if (head.argument_bytes != sizeof launch || head.threads > NANORING_MAX_THREADS) abort();
     take(&launch, sizeof launch);

@@ -6,7 +6,7 @@ import xarray as xr
 from nanoring import DeviceError, SolverError
 from nanoring_engine import selfcheck
 from nanoring_engine.devices import cuda, open_device
-from nanoring_engine.methods.d1 import fused
+from nanoring_engine.methods import launches
 from support.engine import REFERENCE, assert_matches_trajectory, local, run, times
 from support.gpu import FEW, KINDS, TRIMER, assert_agrees_with_the_cpu
 from support.jobs import undisturbed
@@ -22,7 +22,7 @@ def gpu(cupy):
 
 @pytest.fixture
 def large_system_path(monkeypatch):
-    monkeypatch.setattr(cuda, "_KERNEL_SITES", 0)
+    monkeypatch.setattr(cuda.Cuda, "kernel_sites", 0)
 
 
 def ring(sites, **more):
@@ -100,7 +100,7 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
 def test_the_kernel_is_clean_under_the_sanitizers(cupy, monkeypatch, sanitizer, spec, shared):
     monkeypatch.setenv("STAND_IN_SANITIZER", sanitizer)
     monkeypatch.setenv("STAND_IN_SHARED", str(shared))
-    monkeypatch.setattr(fused, "_SLOWEST_FLOPS", 1)  # so that a launch also resumes from another
+    monkeypatch.setattr(launches, "_SLOWEST_FLOPS", 1)  # so that a launch also resumes from another
     assert_agrees_with_the_cpu(spec, open_device("cuda"))
     assert len(cupy._runtime.LAUNCHES) > 1
 
@@ -141,7 +141,7 @@ def test_a_failing_trajectory_is_named(gpu):
 def test_the_check_passes_a_good_device_and_refuses_a_wrong_one(gpu, monkeypatch):
     assert "agrees with the CPU" in str(selfcheck.check(gpu))
     monkeypatch.setenv("STAND_IN_EDIT", WRONG)
-    with pytest.raises(DeviceError, match="disagrees with the CPU: with the kernel in double"):
+    with pytest.raises(DeviceError, match="disagrees with the CPU: with the D1 kernel in double"):
         selfcheck.check(open_device("cuda"))
 
 

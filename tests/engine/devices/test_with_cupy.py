@@ -8,7 +8,10 @@ from pathlib import Path
 import pytest
 
 from nanoring import DeviceError
-from nanoring_engine.devices.cuda_build import MAX_THREADS, PRECISIONS, Block, compile_for
+from nanoring_engine.devices.base import MAX_THREADS
+from nanoring_engine.devices.cuda_build import PRECISIONS, compile_for
+from nanoring_engine.methods import KERNELS
+from nanoring_engine.methods.d1.fused import thread_blocks
 
 real_cupy = pytest.importorskip(
     "cupy", reason="compiling for a GPU needs the extra cuda12 or cuda13"
@@ -20,24 +23,25 @@ SHARED = {"sm_75": 64 << 10, "sm_80": 163 << 10, "sm_90": 227 << 10}  # the most
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("architecture", SHARED)
-def test_the_kernel_compiles_and_fits_its_launch(architecture, precision):
-    compiled, real = compile_for(architecture, PRECISIONS[precision]), PRECISIONS[precision]
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision):
+    compiled, real = compile_for(kernel, architecture, PRECISIONS[precision]), PRECISIONS[precision]
     assert compiled.cubin_bytes > 10_000
     assert 0 < 2 * MAX_THREADS * compiled.registers <= REGISTERS
     assert compiled.spill_bytes <= (128 if precision == "double" else 0)
     assert compiled.stack_bytes <= 128
     assert compiled.static_shared_bytes == 0, "the launch asks for all shared memory as dynamic"
     for sites, modes in [(1, 1), (16, 14), (33, 66), (64, 64), (7, 20_000)]:
-        block = Block.fit(sites, modes, real, SHARED[architecture])
+        block, _ = thread_blocks(1, sites, modes, real, SHARED[architecture])
         assert block.threads <= MAX_THREADS
         assert block.shared_bytes <= SHARED[architecture]
-    assert Block.fit(16, 14, real, SHARED[architecture]).global_scratch == 0
+    assert "scratch" not in thread_blocks(1, 16, 14, real, SHARED[architecture])[1]
 
 
 @pytest.mark.parametrize("architecture", ["sm_11", "80 --other"])
 def test_an_unknown_architecture(architecture):
     with pytest.raises(DeviceError, match=architecture):
-        compile_for(architecture, PRECISIONS["single"])
+        compile_for("d1", architecture, PRECISIONS["single"])
 
 
 def stand_in_table(name):

@@ -28,7 +28,7 @@ def test_clean_ring():
 
 
 def test_bath():
-    expected, bath = REFERENCE["bath_S_0.5_W_0.5"], make_plan({"kind": "dynamics"}).bath
+    expected, bath = REFERENCE["bath_S_0.5_W_0.5"], make_plan({"kind": "dynamics"}).method.bath
     np.testing.assert_allclose(bath.frequency, expected["frequency_cm1"])
     squared = 16 * np.abs(bath.coupling(np.arange(16))[3] / bath.frequency) ** 2
     np.testing.assert_allclose(squared, expected["g_squared"], atol=1e-7)

@@ -69,7 +69,9 @@ def test_a_large_tail_gets_a_warning():
 
 def test_twins_too_cold_to_matter_are_not_propagated():
     def modes(temperature):
-        return len(make_plan({"kind": "dynamics", "phonons": {"temperature_k": temperature}}).modes)
+        return len(
+            make_plan({"kind": "dynamics", "phonons": {"temperature_k": temperature}}).method.modes
+        )
 
     assert modes(0) == modes(20) == 14 < modes(77) < modes(300) == 28
     cold, chilly = (run({"phonons": {"temperature_k": t}, "time": times(50, 10)}) for t in (0, 20))

@@ -15,10 +15,13 @@ from nanoring_engine.base.validation import Model, Positive
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.ensembles.plan import CompositePlan
 from nanoring_engine.ensembles.tally import FEWEST_FOR_TARGET
+from nanoring_engine.kinds.check.budget import fock_price
 from nanoring_engine.kinds.check.comparison import Comparison
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
+from nanoring_engine.methods.d1 import D1
+from nanoring_engine.methods.fock import Fock
 
 _PILOT = 64  # realizations from which the statistical error is scaled
 _TIGHTER, _TIGHTEST = 100, 1e-12
@@ -58,14 +61,15 @@ class CheckPlan(CompositePlan):
         except SpecError as error:
             raise under("base", error) from None
         assert isinstance(whole, PropagationPlan)
-        self._whole = whole
+        assert isinstance(whole.method, D1)
+        self._whole, self._modes = whole, len(whole.method.modes)
         self._few = 1 if whole.is_clean else min(spec.realizations, whole.realizations)
         self._names = [name for name in whole.kept(Keep.MEAN) if "deviation" not in name]
         if not self._names:
             raise refusal("base.output", [], "stores no mean to check", "Name a variable.")
         affordable = max(self._few, int(spec.budget_cpu_seconds / whole.seconds_each))
         pilot = 1 if whole.is_clean else min(whole.realizations, _PILOT, affordable)
-        tolerance = min(whole.spec.solver.allowed_error / _TIGHTER, 1e-7)
+        tolerance = min(whole.method.solver.allowed_error / _TIGHTER, 1e-7)
         tight = {"tolerance": max(tolerance, _TIGHTEST), "max_steps": 10**8}
         self._runs = {
             "the pilot ensemble": self._variant(pilot, None),
@@ -98,16 +102,24 @@ class CheckPlan(CompositePlan):
             return 0
         if (given := self.spec.max_phonons) is not None:
             return given if given > 1 else 0
-        if not len(self._whole.modes):
+        if not self._modes:
             return 2
         best, before = 0, 0.0
         with suppress(SpecError):  # it does not fit in memory
             for quanta in range(1, _MOST_PHONONS + 1):
-                cost = self._fock(quanta).cpu_seconds
-                if before + cost > self.spec.budget_cpu_seconds:
+                cost, size = self._price(self._fock(quanta))
+                is_large = not self._limits.allows("memory_bytes", size)
+                if is_large or before + cost > self.spec.budget_cpu_seconds:
                     break
                 best, before = quanta, cost
         return best if best > 1 else 0
+
+    def _price(self, run: DisorderPlan) -> tuple[float, int]:
+        assert isinstance(run, PropagationPlan)
+        assert isinstance(run.method, Fock)
+        seconds, size = fock_price(run.method)
+        trajectories = round(run.cpu_seconds / run.method.seconds)
+        return trajectories * seconds, size
 
     def label(self, position: int) -> str:
         return f"for {list(self._runs)[position]}"
@@ -146,7 +158,7 @@ class CheckPlan(CompositePlan):
             return [f"There is no Fock run of a 2D spectrum: check its absorption. {instead}"]
         if not self._cutoff:
             return [
-                f"No Fock run of {len(self._whole.modes)} modes can be afforded within "
+                f"No Fock run of {self._modes} modes can be afforded within "
                 f"max_phonons, the memory and the budget of {self.spec.budget_cpu_seconds:g} s. "
                 + instead
             ]

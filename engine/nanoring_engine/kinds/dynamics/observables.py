@@ -1,7 +1,7 @@
-"""Every variable and summary of a dynamics job. To add one, add an entry here.
+"""The variables and summaries of dynamics that every method gives. To add one, add an entry here.
 
-An entry that needs more than a `Solution`'s ready-made sums is `on_request`, and works from
-α and λ.
+An entry that needs more than a `Solution`'s ready-made sums is `on_request`, and works from the
+density matrix.
 """
 
 from collections.abc import Callable
@@ -11,16 +11,10 @@ from typing import TypeAlias
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray
-from nanoring_engine.base.variables import Keep, Variable
+from nanoring_engine.base.variables import Variable
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.dynamics.trajectories import Trajectories, window
-from nanoring_engine.kinds.propagation import (
-    ENERGY_DRIFT,
-    NORM_DRIFT,
-    TOP_SHELL,
-    conserved_energy,
-    drift,
-)
+from nanoring_engine.methods.base import NORM_DRIFT, drift
 from nanoring_engine.model.initial_states import OnSite
 from nanoring_engine.model.systems import Custom
 
@@ -77,19 +71,6 @@ def _not_steady(spec: DynamicsSpec) -> str | None:
     return f"the run ends before output.steady_from_fs, {start:g} fs" if is_short else None
 
 
-def _no_phonons(spec: DynamicsSpec) -> str | None:
-    is_coupled = spec.phonons.build(spec.system.size).strength.any()
-    return _not_d1(spec) if is_coupled else "no phonon is coupled"
-
-
-def _not_d1(spec: DynamicsSpec) -> str | None:
-    return None if spec.solver.method == "d1" else "only the method d1 has it"
-
-
-def _not_fock(spec: DynamicsSpec) -> str | None:
-    return None if spec.solver.method == "fock" else "only the method fock has it"
-
-
 def _no_sink(spec: DynamicsSpec) -> str | None:
     return None if spec.sink else "there is no sink"
 
@@ -99,18 +80,9 @@ def _not_conserved(spec: DynamicsSpec) -> str | None:
 
 
 _TIME, _SITES = ("time",), ("time", "site")
-
-
-def _on_request(long_name: str, keep: Keep, *dims: str) -> Variable:
-    return Variable((*_SITES, *dims), "1", long_name, keep, is_complex=True, on_request=True)
-
-
 VARIABLES = {
     "population": Observable(
         Variable(_SITES, "1", "exciton population"), lambda run: run.solution.population
-    ),
-    "phonon_displacement": Observable(
-        Variable(_SITES, "1", "phonon displacement"), Trajectories.phonon_displacement
     ),
     "momentum_population": Observable(
         Variable(("time", "momentum"), "1", "exciton population by momentum"),
@@ -141,34 +113,15 @@ VARIABLES = {
         Variable(_TIME, "cm-1", "exciton energy"),
         Trajectories.exciton_energy,
     ),
-    "phonon_energy": Observable(
-        Variable(_TIME, "cm-1", "phonon energy"), Trajectories.phonon_energy
-    ),
     "interaction_energy": Observable(
         Variable(_TIME, "cm-1", "exciton-phonon interaction energy"),
         lambda run: run.solution.interaction_energy,
     ),
-    "total_energy": Observable(Variable(_TIME, "cm-1", "total energy"), Trajectories.total_energy),
-    "deviation": Observable(
-        Variable(_TIME, "cm-1", "deviation from the Schrödinger equation"),
-        lambda run: run.solution.deviation,
-        _not_d1,
-    ),
-    "top_shell_weight": Observable(
-        Variable(_TIME, "1", "weight in the top phonon shell"),
-        lambda run: run.solution.top_shell_weight,
-        _not_fock,
-    ),
     "density_matrix": Observable(
-        _on_request("reduced density matrix", Keep.MEAN, "other_site"), Trajectories.density_matrix
-    ),
-    "amplitude": Observable(
-        _on_request("exciton amplitude", Keep.SAMPLES), Trajectories.amplitude, _not_d1
-    ),
-    "displacement": Observable(
-        _on_request("coherent displacement", Keep.SAMPLES, "phonon"),
-        lambda run: run.modes.to_physical(run.xp, run.solution.displacement),
-        _not_d1,
+        Variable(
+            (*_SITES, "other_site"), "1", "reduced density matrix", is_complex=True, on_request=True
+        ),
+        lambda run: run.density_matrix,
     ),
 }
 
@@ -191,23 +144,22 @@ SUMMARIES = {
         lambda run: run.msd_fit[1],
         _no_fit,
     ),
-    "relative_deviation": Observable(
-        Variable((), "1", "largest deviation over the phonons' mean gain in energy"),
-        Trajectories.relative_deviation,
-        _no_phonons,
-    ),
     "final_sink_probability": Observable(
         Variable((), "1", "sink probability at the last time"),
         lambda run: 1 - run.norm[:, -1],
         _no_sink,
     ),
     "worst_norm_drift": Observable(NORM_DRIFT, lambda run: drift(run.xp, run.norm), _not_conserved),
-    "worst_energy_drift": Observable(
-        ENERGY_DRIFT, lambda run: drift(run.xp, conserved_energy(run.solution)), _not_conserved
-    ),
-    "worst_top_shell_weight": Observable(
-        TOP_SHELL, lambda run: run.solution.top_shell_weight.max(axis=1), _not_fock
-    ),
 }
 
 OBSERVABLES = VARIABLES | SUMMARIES
+
+# A completed spec lists its variables in this order, which is thereby part of its identity.
+ORDER = (
+    *("population", "phonon_displacement", "momentum_population", "coherence_size"),
+    *("inverse_population_ratio", "superradiance", "sink_probability"),
+    *("mean_squared_displacement", "exciton_energy", "phonon_energy", "interaction_energy"),
+    *("total_energy", "deviation", "top_shell_weight", "density_matrix", "amplitude"),
+    *("displacement", "steady_coherence_size", "steady_inverse_population_ratio"),
+    *("msd_exponent", "msd_prefactor", "relative_deviation", "final_sink_probability"),
+)

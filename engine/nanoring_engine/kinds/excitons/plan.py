@@ -13,7 +13,7 @@ from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.plan import ReadSamples, cut
 from nanoring_engine.kinds.common import DisorderPlan, EnsembleSpec
 from nanoring_engine.kinds.excitons import brody
-from nanoring_engine.methods.cost import FLOPS
+from nanoring_engine.methods.base import FLOPS
 from nanoring_engine.methods.problem import CancelCheck
 
 _VARIABLES = {

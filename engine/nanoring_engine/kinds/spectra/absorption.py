@@ -3,10 +3,9 @@
 from nanoring_engine.base.arrays import DeviceArray
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.devices import Device
-from nanoring_engine.kinds.propagation import TOP_SHELL
-from nanoring_engine.kinds.spectra.common import LINEAR, SpectrumPlan
+from nanoring_engine.kinds.spectra.common import LINEAR, ORDER, SpectrumPlan
 from nanoring_engine.kinds.spectra.spec import AbsorptionSpec
-from nanoring_engine.methods.problem import CancelCheck, Solution
+from nanoring_engine.methods.problem import CancelCheck, Response
 
 
 class AbsorptionPlan(SpectrumPlan):
@@ -15,14 +14,10 @@ class AbsorptionPlan(SpectrumPlan):
 
     def __init__(self, spec: AbsorptionSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
-        if spec.solver.method == "fock":
-            offered = LINEAR | {"worst_top_shell_weight": TOP_SHELL}
-            self.choose(offered, {"largest_deviation": "only the method d1 has it"})
-        else:
-            self.choose(LINEAR, {})
-        self.check_fock_fits(limits)
+        self.choose_with_method(LINEAR, {}, ORDER)
+        self.method.check_fits(limits, keep_states=True)
 
     def spectra(
-        self, run: Solution, device: Device, check_cancel: CancelCheck
+        self, run: Response, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
         return self.linear(run, device.xp)

@@ -8,19 +8,17 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.chunks import one_thread
-from nanoring_engine.kinds import propagation
 from nanoring_engine.kinds.propagation import PropagationPlan
 from nanoring_engine.kinds.spectra.spec import SpectrumSpec
 from nanoring_engine.kinds.spectra.window import band, grid_over, nyquist
-from nanoring_engine.methods import solve
-from nanoring_engine.methods.problem import CancelCheck, Solution
+from nanoring_engine.methods.problem import CancelCheck, Response
 
 _UNDECAYED = 0.01
 _WEIGHTLESS = 1e-14  # of the dipole strength: an axis or a site with less launches nothing
@@ -31,18 +29,20 @@ LINEAR = {
         ("time",), "1", "linear response in the rotating frame", is_complex=True, on_request=True
     ),
     "absorption_area": Variable((), "1", "area of the absorption within the window"),
-    "largest_deviation": Variable((), "cm-1", "largest deviation from the Schrödinger equation"),
     "worst_final_response": Variable(
         (), "1", "response at the end of the time grid, over its largest value", Keep.WORST
     ),
-    "worst_norm_drift": propagation.NORM_DRIFT,
-    "worst_energy_drift": propagation.ENERGY_DRIFT,
 }
+# A completed spec lists its variables in this order, which is thereby part of its identity.
+ORDER = (
+    *("spectrum_2d", "rephasing", "nonrephasing", "response"),
+    *("absorption", "linear_response", "absorption_area", "largest_deviation"),
+)
 
 
 class SpectrumPlan(PropagationPlan):
     spec: SpectrumSpec
-    keep_states = True
+    is_spectrum = keep_states = True
     default_points: ClassVar[int]  # at most, in the default window
     default_tail: ClassVar[float]  # see `band`
 
@@ -66,7 +66,7 @@ class SpectrumPlan(PropagationPlan):
 
     def _band(self, tail: float) -> tuple[float, float]:
         with one_thread():
-            return band(self.spec, self.aggregate, self.bath, tail)
+            return band(self.spec, self.aggregate, self.method.bath, tail)
 
     def _check_resolved(self, low: float, high: float, what: str) -> None:
         centre, step = self.aggregate.mean_energy, self.spec.time.step_fs
@@ -127,13 +127,13 @@ class SpectrumPlan(PropagationPlan):
 
     @property
     def seconds_each(self) -> float:
-        return len(self.launched[0]) * self.size.seconds
+        return len(self.launched[0]) * self.method.seconds
 
     @property
     def bytes_each(self) -> int:
         kept = self.kept_bytes(Keep.MEAN) + self.kept_bytes(Keep.SAMPLES)
         transform = 32 * self.sizes["time"] * self.sizes["frequency"]
-        return len(self.launched[0]) * self.size.bytes + 3 * kept + transform
+        return len(self.launched[0]) * self.method.bytes(True) + 3 * kept + transform
 
     def compute(
         self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
@@ -146,7 +146,7 @@ class SpectrumPlan(PropagationPlan):
             np.tile(states, (len(batch), 1)).astype(complex),
             self.times_fs,
         )
-        solution = solve(problem, self.spec.solver, device, check_cancel)
+        solution = self.method.respond(problem, device, check_cancel)
         for block in blocks:
             first = block.start - batch.start
             each = [
@@ -160,18 +160,13 @@ class SpectrumPlan(PropagationPlan):
 
     @abstractmethod
     def spectra(
-        self, run: Solution, device: Device, check_cancel: CancelCheck
+        self, run: Response, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
         """Every variable of one realization, from the trajectories of its launched states."""
 
-    def linear(self, run: Solution, xp: Namespace) -> dict[str, DeviceArray]:
+    def linear(self, run: Response, xp: Namespace) -> dict[str, DeviceArray]:
         on_grid, (u, v) = self.at(self.spec.time.values()), self.vectors
-        vacuum = run.amplitude.astype(complex)
-        if run.displacement is not None:
-            vacuum = vacuum * xp.exp(
-                -squared_modulus(run.displacement).sum(axis=3, dtype=float) / 2
-            )
-        by_pair = vacuum.swapaxes(0, 1)[xp.asarray(on_grid)].reshape(len(on_grid), -1)
+        by_pair = run.coherence(xp).swapaxes(0, 1)[xp.asarray(on_grid)].reshape(len(on_grid), -1)
         decay = xp.asarray(np.exp(-self.line_shape[on_grid]))
         response = decay * (by_pair * xp.asarray((u * v).sum(axis=1))).sum(axis=1)
         absorption = (xp.asarray(self.transform) @ response).real / np.pi
@@ -181,12 +176,9 @@ class SpectrumPlan(PropagationPlan):
             "linear_response": response,
             "absorption_area": absorption.sum() * self.grid.step,
             "worst_final_response": size[-tail:].max() / size.max(),
-            "worst_norm_drift": propagation.drift(xp, propagation.norm(run)).max(),
-            "worst_energy_drift": propagation.drift(xp, propagation.conserved_energy(run)).max(),
         }
-        if run.deviation is not None:
-            return values | {"largest_deviation": run.deviation.max()}
-        return values | {"worst_top_shell_weight": run.top_shell_weight.max()}
+        own = self.method.spectra
+        return values | {name: each.compute(self.method, run, xp) for name, each in own.items()}
 
     def warnings(self, result: xr.Dataset) -> list[str]:
         found, time = super().warnings(result), self.spec.time

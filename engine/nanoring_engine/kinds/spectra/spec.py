@@ -9,6 +9,7 @@ from nanoring_engine.base.arrays import Floats
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.validation import Model, NonNegative, Number, Positive
 from nanoring_engine.kinds.propagation import PropagationSpec
+from nanoring_engine.methods import check_third_order
 from nanoring_engine.model.solvent import Solvent
 from nanoring_engine.model.time_grid import TimeGrid
 
@@ -101,7 +102,5 @@ class Spectrum2dSpec(SpectrumSpec):
     spectrum: Spectrum2d = Spectrum2d()
 
     def completed(self) -> Self:
-        if self.solver.method != "d1":
-            fault = "2D spectra are computed by d1 alone"
-            raise refusal("solver.method", self.solver.method, fault, "Leave it out.")
+        check_third_order(self.solver)
         return super().completed()

@@ -15,18 +15,23 @@ import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
 from nanoring_engine.methods.d1.equations import Equations
-from nanoring_engine.methods.d1.tableau import DENSE, ERROR3, ERROR5, SOLUTION, STAGES, TABLEAU
-from nanoring_engine.methods.problem import (
+from nanoring_engine.methods.d1.solution import D1Solution
+from nanoring_engine.methods.d1.spec import Solver
+from nanoring_engine.methods.d1.steps import (
     EMPTY_WEIGHT,
-    CancelCheck,
-    Problem,
-    Solution,
-    Solver,
     Status,
+    first_step,
+    raise_failures,
+    smallest_step,
 )
+from nanoring_engine.methods.d1.tableau import DENSE, ERROR3, ERROR5, SOLUTION, STAGES, TABLEAU
+from nanoring_engine.methods.discrete import ModeProblem
+from nanoring_engine.methods.problem import CancelCheck
 
 
-def solve(problem: Problem, solver: Solver, xp: Namespace, check_cancel: CancelCheck) -> Solution:
+def solve(
+    problem: ModeProblem, solver: Solver, xp: Namespace, check_cancel: CancelCheck
+) -> D1Solution:
     # A trial step may overflow. It is then rejected, since NaN is not within the tolerance.
     with np.errstate(all="ignore"):
         batch = _Batch(problem, solver, xp)
@@ -34,11 +39,11 @@ def solve(problem: Problem, solver: Solver, xp: Namespace, check_cancel: CancelC
             batch.try_step()
             check_cancel()
     arrays = {name: array[:, :-1] for name, array in batch.outputs.items()}
-    return Solution(**arrays, evaluations=batch.evaluations)
+    return D1Solution(problem.times_fs, **arrays, evaluations=batch.evaluations)
 
 
 class _Batch:
-    def __init__(self, problem: Problem, solver: Solver, xp: Namespace) -> None:
+    def __init__(self, problem: ModeProblem, solver: Solver, xp: Namespace) -> None:
         self.problem, self.solver, self.xp = problem, solver, xp
         self.equations = Equations(problem, xp, solver.real)
         self.tableau = xp.asarray(TABLEAU)
@@ -51,7 +56,7 @@ class _Batch:
         self.slopes = xp.zeros((size, STAGES, *start.shape[1:]), dtype=start.dtype)
         self.slopes[:, 0] = self.equations.derivative(self.state)
         self.time = xp.zeros(size)
-        self.step = xp.full(size, problem.first_step)
+        self.step = xp.full(size, first_step(problem))
         self.scale = xp.ones(size, dtype=solver.real)
         self.was_accepted = xp.ones(size, dtype=bool)
         self.next_output = xp.zeros(size, dtype=np.int64)
@@ -61,13 +66,13 @@ class _Batch:
 
     def is_running(self) -> bool:
         running = self.next_output < self.count
-        stuck = running & (self.step < self.problem.smallest_step)
+        stuck = running & (self.step < smallest_step(self.problem))
         exhausted = running & (self.steps >= self.solver.max_steps)
         if bool((stuck | exhausted).any()):
             other = self.xp.where(exhausted, int(Status.TOO_MANY_STEPS), int(Status.RUNNING))
             status = self.xp.where(stuck, int(Status.STEP_TOO_SMALL), other)
-            self.problem.raise_failures(
-                self.solver, np.array(status.tolist()), np.array(self.time.tolist())
+            raise_failures(
+                self.problem, self.solver, np.array(status.tolist()), np.array(self.time.tolist())
             )
         return bool(running.any())
 

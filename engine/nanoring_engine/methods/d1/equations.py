@@ -7,14 +7,18 @@ The state is Σ_n α_n |n⟩ |λ_n⟩. With S_nm = ⟨λ_n|λ_m⟩:
     dλ_nq/dt = i (f_nq − u_nq − ω_q λ_nq)
     dα_n/dt  = i (α_n Re Σ_q (u_nq + f_nq) λ*_nq − T_n)
 
-A state array is (B, N, 1 + Q): α, then λ. This is the reference for engine/kernel.
+A state array is (B, N, 1 + Q): α, then λ. This is the reference for engine/kernel/d1.
 """
 
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
-from nanoring_engine.methods.problem import EPSILON, Problem
+from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.model.bath import plane_waves
+
+# 1/α is singular on empty sites, so it is taken as α*/(|α|² + ε²). ε = 1e-4 would already shift
+# LH2's populations by 1e-5 at 100 fs.
+EPSILON = 1e-8
 
 
 def overlap(xp: Namespace, lam: DeviceArray) -> DeviceArray:
@@ -24,7 +28,7 @@ def overlap(xp: Namespace, lam: DeviceArray) -> DeviceArray:
 
 
 class Equations:
-    def __init__(self, problem: Problem, xp: Namespace, real: np.dtype[np.floating]) -> None:
+    def __init__(self, problem: ModeProblem, xp: Namespace, real: np.dtype[np.floating]) -> None:
         self.xp = xp
         self.dtype = np.result_type(real, np.complex64)
         self.k = xp.asarray(problem.full_hamiltonian().astype(self.dtype))
@@ -53,7 +57,7 @@ class Equations:
         return slope
 
     def observe(self, state: DeviceArray, scale: DeviceArray) -> dict[str, DeviceArray]:
-        """The fields of a `Solution` at one time. The true α is `scale` (B,) times the state's."""
+        """A `D1Solution`'s fields at one time. The true α is `scale` (B,) times the state's."""
         xp, (_, sites, _) = self.xp, state.shape
         alpha, lam = state[:, :, 0], state[:, :, 1:]
         s, t, omega = self._flux(alpha, lam)

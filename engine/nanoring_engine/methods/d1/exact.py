@@ -4,14 +4,16 @@ import numpy as np
 from scipy.linalg import expm
 
 from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
-from nanoring_engine.methods.problem import CancelCheck, Problem, Solution
+from nanoring_engine.methods.d1.solution import D1Solution
+from nanoring_engine.methods.discrete import ModeProblem
+from nanoring_engine.methods.problem import CancelCheck
 from nanoring_engine.model.bath import plane_waves
 
 # The most that a step may shrink α, as a power of e. A step that underflows has no direction left.
 _MOST_DECAY = 200
 
 
-def solve(problem: Problem, xp: Namespace, check_cancel: CancelCheck) -> Solution:
+def solve(problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck) -> D1Solution:
     alpha, scale = _propagate(problem, xp, check_cancel)
     population, weight = squared_modulus(alpha), scale**2
     norm, zero = population.sum(axis=2), xp.zeros_like(weight)
@@ -21,7 +23,8 @@ def solve(problem: Problem, xp: Namespace, check_cancel: CancelCheck) -> Solutio
 
     waves = xp.asarray(plane_waves(problem.sites).conj())
     keep = problem.keep_states
-    return Solution(
+    return D1Solution(
+        problem.times_fs,
         population=weight[:, :, None] * population,
         momentum_population=weight[:, :, None] * squared_modulus(alpha @ waves),
         mean_displacement=xp.zeros((*weight.shape, 0), dtype=complex),
@@ -39,7 +42,7 @@ def solve(problem: Problem, xp: Namespace, check_cancel: CancelCheck) -> Solutio
 
 
 def _propagate(
-    problem: Problem, xp: Namespace, check_cancel: CancelCheck
+    problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck
 ) -> tuple[DeviceArray, DeviceArray]:
     """α (B, T, N) at norm 1, and its true length (B, T)."""
     k, damping = problem.full_hamiltonian(), problem.damping

@@ -1,22 +1,28 @@
-"""Drives the compiled kernel of engine/kernel, on a CPU or a GPU."""
+"""Drives the compiled kernel of engine/kernel/d1, on a CPU or a GPU."""
 
-import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, Floats, HostArray
+from nanoring_engine import _kernel
+from nanoring_engine.base.arrays import DeviceArray, Floats
 from nanoring_engine.devices import Device
-from nanoring_engine.methods.cost import flops_per_evaluation
-from nanoring_engine.methods.d1.tableau import STAGES, TABLEAU
-from nanoring_engine.methods.problem import (
+from nanoring_engine.devices.base import Grid
+from nanoring_engine.methods.d1.equations import EPSILON
+from nanoring_engine.methods.d1.solution import D1Solution
+from nanoring_engine.methods.d1.spec import Solver
+from nanoring_engine.methods.d1.steps import (
     EMPTY_WEIGHT,
-    EPSILON,
-    CancelCheck,
-    Problem,
-    Solution,
-    Solver,
     Status,
+    first_step,
+    raise_failures,
+    smallest_step,
 )
+from nanoring_engine.methods.d1.tableau import STAGES, TABLEAU
+from nanoring_engine.methods.discrete import ModeProblem
+from nanoring_engine.methods.launches import budgets, launch_of, launch_type, padded_rows
+from nanoring_engine.methods.problem import CancelCheck
 from nanoring_engine.model.bath import wave_numbers
 
 # These three mirror Launch, Control and Record in launch.hpp.
@@ -27,72 +33,77 @@ _POINTERS = (
     *("twin_weights", "damping", "dipole_products", "hartley"),
     *("hamiltonian", "squared", "state", "control", "record", "history", "stages", "scratch"),
 )
-LAUNCH = np.dtype(
-    [(name, np.int64) for name in _COUNTS]
-    + [(name, np.float64) for name in _NUMBERS]
-    + [(name, np.uint64) for name in _POINTERS]
-)
+_LAUNCH = launch_type(_COUNTS, _NUMBERS, _POINTERS)
 _CONTROL = ("status", "time", "step", "next_output", "steps", "evaluations", "scale", "rejected")
 _SCALARS = (
     *("coherence_size", "inverse_population_ratio", "superradiance"),
     *("exciton_energy", "phonon_energy", "twin_energy", "interaction_energy", "deviation"),
 )
 
-# Short enough for a cancel to be felt, and for the watchdog of a GPU that drives a display.
-LAUNCH_SECONDS = 0.4
-_SLOWEST_FLOPS = 1e10  # assumed of a device until its first launch has been timed
+
+def flops_per_evaluation(sites: int, modes: int) -> float:
+    """Five real products of N × N × Q, the exponentials, and the work on each λ."""
+    return 10 * sites**2 * modes + 60 * sites**2 + 70 * sites * modes
 
 
-def solve(problem: Problem, solver: Solver, device: Device, check_cancel: CancelCheck) -> Solution:
-    lanes = device.lanes(solver.real)
-    stride = -(-problem.sites // lanes) * lanes
-    size = len(problem.amplitudes)
-    buffers = _buffers(problem, solver.real, stride, device)
-    launch = np.zeros(1, LAUNCH)
-    for name, value in {
-        "trajectories": size,
-        "sites": problem.sites,
-        "stride": stride,
-        "modes": problem.modes,
-        "twins": len(problem.partners),
-        "times": len(problem.times),
-        "max_steps": solver.max_steps,
-        "tolerance": solver.allowed_error,
-        "first_step": problem.first_step,
-        "smallest_step": problem.smallest_step,
-        "epsilon": EPSILON,
-        "empty_weight": EMPTY_WEIGHT,
-        **{name: device.address(array) for name, array in buffers.items()},
-    }.items():
-        launch[name] = value
+def thread_blocks(
+    trajectories: int, sites: int, modes: int, real: np.dtype[np.floating], shared_limit: int
+) -> tuple[Grid, dict[str, int]]:
+    """For a GPU, with the numbers that each block needs in global memory."""
+    busy = sites * -(-max(sites, modes) // 2)  # a thread takes two rows of a product
+    grid = Grid.of(trajectories, busy, real)
+    stages, scratch = _kernel.d1_workspace(sites, modes)
+    if (wanted := grid.shared_bytes + scratch * real.itemsize) <= shared_limit:
+        return replace(grid, shared_bytes=wanted), {"stages": stages}
+    return grid, {"stages": stages, "scratch": scratch}
 
-    step_flops = size * STAGES * flops_per_evaluation(stride, problem.modes)
-    budget = LAUNCH_SECONDS * _SLOWEST_FLOPS / step_flops
-    while True:
-        launch["budget"] = budget = max(1, min(budget, solver.max_steps))
-        started = time.perf_counter()
-        device.advance(launch, solver.real)
+
+def solve(
+    problem: ModeProblem, solver: Solver, device: Device, check_cancel: CancelCheck
+) -> D1Solution:
+    real, size = solver.real, len(problem.amplitudes)
+    stride = -(-problem.sites // device.lanes(real)) * device.lanes(real)
+    buffers = _buffers(problem, real, stride, device)
+    grid, workspace = thread_blocks(size, stride, problem.modes, real, device.shared_limit)
+    if device.kind == "cuda":  # a CPU allocates one, and uses it for each trajectory in turn
+        buffers |= {name: device.zeros((size, each), real) for name, each in workspace.items()}
+    launch = launch_of(
+        _LAUNCH,
+        device,
+        buffers,
+        trajectories=size,
+        sites=problem.sites,
+        stride=stride,
+        modes=problem.modes,
+        twins=len(problem.partners),
+        times=len(problem.times),
+        max_steps=solver.max_steps,
+        tolerance=solver.allowed_error,
+        first_step=first_step(problem),
+        smallest_step=smallest_step(problem),
+        epsilon=EPSILON,
+        empty_weight=EMPTY_WEIGHT,
+    )
+    for budget in budgets(size * STAGES * flops_per_evaluation(stride, problem.modes)):
+        launch["budget"] = budget
+        device.run("d1", launch, real, grid)
         control = dict(zip(_CONTROL, device.to_host(buffers["control"]).T, strict=True))
-        problem.raise_failures(solver, control["status"], control["time"])
+        raise_failures(problem, solver, control["status"], control["time"])
         check_cancel()
         if (control["status"] == Status.FINISHED).all():
-            return _unpack(problem, buffers, int(control["evaluations"].sum()))
-        budget *= min(4, LAUNCH_SECONDS / (time.perf_counter() - started))
+            break
+    return _unpack(problem, buffers, int(control["evaluations"].sum()))
 
 
 def _buffers(
-    problem: Problem, real: np.dtype[np.floating], stride: int, device: Device
+    problem: ModeProblem, real: np.dtype[np.floating], stride: int, device: Device
 ) -> dict[str, DeviceArray]:
     """The arrays that a launch points to, by field. A field without one is a null pointer."""
     size, times = len(problem.amplitudes), len(problem.times)
     sites, modes = problem.sites, problem.modes
     rows = 2 * modes + 2
 
-    def padded(values: HostArray) -> DeviceArray:
-        wide = np.zeros((*values.shape[:-1], stride), real)
-        wide[..., :sites] = values
-        return device.to_device(wide)
-
+    padded = partial(padded_rows, device, real, stride)
     start = np.zeros((size, 2 * rows, sites), real)  # the state, and room for its derivative
     start[:, rows - 2], start[:, rows - 1] = problem.amplitudes.real, problem.amplitudes.imag
     angles = np.outer(np.arange(sites), wave_numbers(sites))
@@ -107,7 +118,6 @@ def _buffers(
         "state": padded(start),
         "control": device.zeros((size, len(_CONTROL)), np.dtype(float)),
         "record": device.zeros((size, times, len(_SCALARS) + 2 * sites + 2 * modes), real),
-        **device.workspace(size, stride, modes, real),
     }
     f = problem.coupling
     if not f.imag.any() and (np.count_nonzero(f, axis=0) <= 1).all():
@@ -126,14 +136,14 @@ def _buffers(
     return buffers
 
 
-def _packed_square(problem: Problem) -> Floats:
+def _packed_square(problem: ModeProblem) -> Floats:
     """Re K†K + Im K†K."""
     k = problem.hamiltonian if problem.damping is None else problem.full_hamiltonian()
     square = k.conj().swapaxes(1, 2) @ k
     return np.asarray(square.real + square.imag)
 
 
-def _unpack(problem: Problem, buffers: dict[str, DeviceArray], evaluations: int) -> Solution:
+def _unpack(problem: ModeProblem, buffers: dict[str, DeviceArray], evaluations: int) -> D1Solution:
     sites, modes = problem.sites, problem.modes
     record = buffers["record"]
     arrays = {name: record[:, :, index] for index, name in enumerate(_SCALARS)}
@@ -142,7 +152,8 @@ def _unpack(problem: Problem, buffers: dict[str, DeviceArray], evaluations: int)
         history = buffers["history"][..., :sites].swapaxes(2, 3)
         arrays["amplitude"] = history[..., -2] + 1j * history[..., -1]
         arrays["displacement"] = history[..., :modes] + 1j * history[..., modes:-2]
-    return Solution(
+    return D1Solution(
+        problem.times_fs,
         population=by_site[:, :, :sites],
         momentum_population=by_site[:, :, sites : 2 * sites],
         mean_displacement=by_mode[:, :, :modes] + 1j * by_mode[:, :, modes:],

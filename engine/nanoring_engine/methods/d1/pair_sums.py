@@ -2,7 +2,7 @@
 
     Σ_pr C_pr exp Σ_k X[i, p, k] Y[j, r, k],
 
-where no exponent has a positive real part. A CPU takes engine/kernel/pair_sums.hpp, which fuses the
+where no exponent has a positive real part. A CPU takes a kernel, which fuses the
 product, the exponential and the sum. A GPU takes the plain arrays.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from nanoring_engine import _kernel
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
 from nanoring_engine.devices import Cpu, Device
-from nanoring_engine.methods.cost import FLOPS
+from nanoring_engine.methods.base import FLOPS
 from nanoring_engine.methods.problem import CancelCheck
 
 _TILE = 16
@@ -77,6 +77,6 @@ def compiled(
         some = indices[start : start + step]
         addresses = map(cpu.address, (some, *arrays, out[start:]))
         work = np.array([len(some), pairs, tiles, 2 * depth, *addresses], np.uint64)
-        _kernel.pair_sums(cpu.instruction_set, work.tobytes())
+        _kernel.run(cpu.instruction_set, "pair_sums", False, work.tobytes())
         check_cancel()
     return out

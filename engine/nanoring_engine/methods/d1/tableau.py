@@ -1,4 +1,4 @@
-"""DOP853 as one table of weights on its 13 stages. engine/kernel/launch.hpp numbers the rows alike.
+"""DOP853 as one table of weights on its 13 stages. The kernel numbers the rows alike.
 
 The method is SciPy's. The interpolant is not: DOP853's own, of order 7, costs three more
 evaluations in every step that holds an output time, which is most steps. This one costs none. It

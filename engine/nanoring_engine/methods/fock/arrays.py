@@ -15,18 +15,23 @@ from scipy.special import jv
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, squared_modulus
 from nanoring_engine.devices import Device
-from nanoring_engine.methods.cost import FOCK_VECTORS
+from nanoring_engine.methods.discrete import ModeProblem
+from nanoring_engine.methods.fock.solution import FockSolution
 from nanoring_engine.methods.fock.space import FockSpace
-from nanoring_engine.methods.problem import CancelCheck, Problem, Solution, Solver
+from nanoring_engine.methods.fock.spec import FockSolver
+from nanoring_engine.methods.problem import CancelCheck
 from nanoring_engine.model.bath import plane_waves
 
-_OUTPUTS = FOCK_VECTORS // 3  # that one series serves, at most
-_TERMS = FOCK_VECTORS // 4  # that are added to them in one product
+VECTORS = 48  # that it holds at once
+_OUTPUTS = VECTORS // 3  # that one series serves, at most
+_TERMS = VECTORS // 4  # that are added to them in one product
 _LONGEST_SERIES = 200  # wt
 _MOST_DECAY = 1  # in one series, as a power of e. A sink makes the T_k grow.
 
 
-def solve(problem: Problem, solver: Solver, device: Device, check_cancel: CancelCheck) -> Solution:
+def solve(
+    problem: ModeProblem, solver: FockSolver, device: Device, check_cancel: CancelCheck
+) -> FockSolution:
     xp, fock = device.xp, _Fock(problem, solver, device)
     runs = []
     for k, start in zip(problem.full_hamiltonian(), problem.amplitudes, strict=True):
@@ -34,20 +39,19 @@ def solve(problem: Problem, solver: Solver, device: Device, check_cancel: Cancel
         seen = [fock.observe(*each, real_k) for each in fock.propagate(k, start, check_cancel)]
         runs.append({name: xp.stack([each[name] for each in seen]) for name in seen[0]})
     arrays = {name: xp.stack([run[name] for run in runs]) for name in runs[0]}
-    return Solution(**arrays, evaluations=fock.products)
+    return FockSolution(problem.times_fs, **arrays)
 
 
 class _Fock:
-    def __init__(self, problem: Problem, solver: Solver, device: Device) -> None:
+    def __init__(self, problem: ModeProblem, solver: FockSolver, device: Device) -> None:
         self.problem, self.solver = problem, solver
         self.xp = xp = device.xp
-        self.space = space = FockSpace(problem.frequency, solver.max_phonons or 0)
+        self.space = space = FockSpace(problem.frequency, solver.quanta)
         self.interaction = device.sparse(space.interaction(problem.coupling))
         self.energy, self.waves = xp.asarray(space.energy), xp.asarray(plane_waves(problem.sites))
         self.raised, self.factor = xp.asarray(space.raised), xp.asarray(space.factor)
         self.dipole_products = xp.asarray(problem.dipole_products)
         self.coupling = xp.asarray(problem.coupling)
-        self.products = 0
 
     def propagate(
         self, k: Complexes, start: Complexes, check_cancel: CancelCheck
@@ -81,7 +85,7 @@ class _Fock:
         On each site the interaction is F (B† + B) for one collective mode B, with F = ‖f_n‖.
         """
         levels, energy = np.linalg.eigvalsh(k.real), self.space.energy
-        ladder = np.diag(np.sqrt(np.arange(1, (self.solver.max_phonons or 0) + 1)), -1)
+        ladder = np.diag(np.sqrt(np.arange(1, self.solver.quanta + 1)), -1)
         force = np.linalg.norm(self.problem.coupling, axis=1).max() * np.linalg.eigvalsh(ladder)[-1]
         low, high = levels[0] + energy.min() - force, levels[-1] + energy.max() + force
         loss = float(np.abs(k.imag).sum(axis=1).max())
@@ -121,7 +125,6 @@ class _Fock:
                 new *= 0.5
             else:
                 new -= terms[slot - 2]
-            self.products += 1
             if slot == _TERMS - 1 or order == count - 1:
                 some = xp.asarray(weights[:, order - slot : order + 1].copy())
                 total += some @ terms[: slot + 1].reshape(slot + 1, -1)
@@ -129,7 +132,7 @@ class _Fock:
         return total.reshape(len(weights), *state.shape)
 
     def observe(self, psi: DeviceArray, scale: float, k: DeviceArray) -> dict[str, DeviceArray]:
-        """The fields of a `Solution` at one time."""
+        """The fields of a `FockSolution` at one time."""
         xp, inner, weight = self.xp, self.space.inner, scale**2
         conjugate = psi.conj()
         rho = conjugate.T @ psi  # ρ_nm as the D1 equations index it: ⟨m|ρ|n⟩

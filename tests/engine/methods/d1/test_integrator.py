@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.integrate import solve_ivp
 
 from nanoring import SolverError
-from nanoring_engine.methods.d1 import fused
+from nanoring_engine.methods import launches
 from nanoring_engine.methods.d1.tableau import DENSE, SOLUTION, STAGES, TABLEAU
 from support.engine import METHODS, local, run, times
 
@@ -64,7 +64,7 @@ def test_the_kernel_agrees_with_the_arrays_at_any_size(method, sites, phonons):
 def test_the_length_of_a_launch_changes_no_bit(monkeypatch):
     spec = {"disorder": {"site_sigma_cm1": 100}, "ensemble": {"realizations": 3}, "sink": {}}
     expected = run(spec)
-    monkeypatch.setattr(fused, "LAUNCH_SECONDS", 1e-9)
+    monkeypatch.setattr(launches, "LAUNCH_SECONDS", 1e-9)
     xr.testing.assert_identical(run(spec), expected)
 
 

@@ -1,25 +1,15 @@
-// The kernel's entry points on a CPU. NANORING_BUILD names the instruction set.
-#include "cpu.hpp"
-
+// D1's entry points on a CPU.
 #include <stdlib.h>
 #include <string.h>
 
-#include "team_cpu.hpp"
+#include "../cpu.hpp"
+#include "../team_cpu.hpp"
 // The team comes first: it defines NANORING_OUTLINE.
-#include "d1/integrator.hpp"
-#include "d1/pair_sums.hpp"
+#include "integrator.hpp"
+#include "pair_sums.hpp"
 
 namespace nanoring {
 namespace {
-
-// The far tail of a wave packet would otherwise run on subnormal numbers, many times slower.
-struct FlushSubnormals {
-#if defined(__SSE2__)
-    const unsigned before = _mm_getcsr();
-    FlushSubnormals() { _mm_setcsr(before | 0x8040); }
-    ~FlushSubnormals() { _mm_setcsr(before); }
-#endif
-};
 
 template <class Real>
 bool advance(const void* bytes) {
@@ -40,19 +30,19 @@ bool advance(const void* bytes) {
     return true;
 }
 
-void pair_sums(const void* bytes) {
-    static_assert(sizeof(PairSums) == pair_sums_bytes);
+bool sum_pairs(const void* bytes) {
     PairSums work;
     memcpy(&work, bytes, sizeof work);
     [[maybe_unused]] const FlushSubnormals flushing;
     work.run();
+    return true;
 }
 
 }  // namespace
 
-#define NANORING_QUOTE(name) #name
-#define NANORING_NAME(name) NANORING_QUOTE(name)
-const CpuBuild NANORING_BUILD{NANORING_NAME(NANORING_BUILD), pack_bytes, advance<double>,
-                              advance<float>, pair_sums};
+namespace NANORING_BUILD {
+extern const CpuKernel d1{sizeof(Launch<double>), advance<double>, advance<float>};
+extern const CpuKernel pair_sums{sizeof(PairSums), sum_pairs, sum_pairs};
+}  // namespace NANORING_BUILD
 
 }  // namespace nanoring

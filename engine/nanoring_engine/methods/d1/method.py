@@ -1,0 +1,111 @@
+"""D1 as a method: its cost, its variables, and the choice among its solvers."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from nanoring_engine.base.arrays import DeviceArray, Namespace
+from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.units import RAD_PER_FS
+from nanoring_engine.base.variables import Keep, Variable
+from nanoring_engine.devices import Device
+from nanoring_engine.methods import discrete
+from nanoring_engine.methods.base import FLOPS, Quantity, ResponseGrid, ThirdOrder
+from nanoring_engine.methods.d1 import dop853, exact, fused, pair_sums
+from nanoring_engine.methods.d1.pathways import pathways
+from nanoring_engine.methods.d1.solution import D1Solution
+from nanoring_engine.methods.d1.spec import Solver
+from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
+
+_EVALUATIONS_PER_RADIAN = 13  # of the fastest frequency at tolerance 1e-7, as measured on LH2
+
+
+def _amplitude(method: "D1", run: D1Solution, xp: Namespace) -> DeviceArray:
+    phase = np.exp(-1j * method.setup.aggregate.mean_energy * RAD_PER_FS * run.times_fs)
+    return run.amplitude * xp.asarray(phase)[:, None]
+
+
+def _relative_deviation(method: "D1", run: D1Solution, xp: Namespace) -> DeviceArray:
+    """0 if a sink has emptied the system before the first output."""
+    return run.deviation.max(axis=1) / xp.maximum(run.phonon_gain().mean(axis=1), 1e-100)
+
+
+def _state(long_name: str, *dims: str) -> Variable:
+    dims = ("time", "site", *dims)
+    return Variable(dims, "1", long_name, Keep.SAMPLES, is_complex=True, on_request=True)
+
+
+class D1(discrete.DiscreteMethod, ThirdOrder):
+    name = "d1"
+    dynamics = discrete.DYNAMICS | {
+        "deviation": Quantity(
+            Variable(("time",), "cm-1", "deviation from the Schrödinger equation"),
+            lambda _, run, xp: run.deviation,
+        ),
+        "amplitude": Quantity(_state("exciton amplitude"), _amplitude),
+        "displacement": Quantity(
+            _state("coherent displacement", "phonon"),
+            lambda method, run, xp: method.modes.to_physical(xp, run.displacement),
+        ),
+        "relative_deviation": Quantity(
+            Variable((), "1", "largest deviation over the phonons' mean gain in energy"),
+            _relative_deviation,
+            lambda method: None if len(method.modes) else "no phonon is coupled",
+        ),
+    }
+    spectra = {
+        "largest_deviation": Quantity(
+            Variable((), "cm-1", "largest deviation from the Schrödinger equation"),
+            lambda _, run, xp: run.deviation.max(),
+        ),
+    } | discrete.SPECTRA
+
+    def __init__(self, setup: Setup, solver: Solver) -> None:
+        super().__init__(setup, solver)
+        self.solver = solver
+
+    @property
+    def seconds(self) -> float:
+        setup, modes = self.setup, len(self.modes)
+        sites, times = setup.sites, setup.outputs
+        if modes == 0:
+            return 5e-5 + (100 * sites**3 + times * (60 * sites**2 + 20_000)) / FLOPS
+        effort = _EVALUATIONS_PER_RADIAN * math.pow(1e-7 / self.solver.allowed_error, 1 / 8)
+        fastest = setup.half_width / 2 + self.highest_frequency + self.force
+        evaluations = 100 + effort * fastest * setup.duration + 2 * times
+        rate = FLOPS * 8 / self.solver.real.itemsize
+        return evaluations * (1e-7 + fused.flops_per_evaluation(max(sites, 8), modes) / rate)
+
+    def bytes(self, keep_states: bool) -> int:
+        state = 16 * (self.setup.sites + 8) * (len(self.modes) + 1)
+        return self.run_bytes + 30 * state + self.setup.outputs * 3 * state * keep_states
+
+    def check_fits(self, limits: Limits, keep_states: bool) -> None:
+        """It has no cutoff."""
+
+    def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:
+        whole = self.with_modes(problem)
+        if whole.modes == 0:
+            return exact.solve(whole, device.xp, check_cancel)
+        if device.prefers_kernel(whole.sites):
+            return fused.solve(whole, self.solver, device, check_cancel)
+        return dop853.solve(whole, self.solver, device.xp, check_cancel)
+
+    def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:
+        return self.solve(problem, device, check_cancel)
+
+    def pathways(
+        self,
+        run: D1Solution,
+        grids: Iterable[ResponseGrid],
+        device: Device,
+        check_cancel: CancelCheck,
+    ) -> DeviceArray:
+        return pathways(run, self.modes, grids, self.solver.allowed_error, device, check_cancel)
+
+    def seconds_per_point(self, pairs: int) -> float:
+        return pair_sums.seconds_per_point(pairs, len(self.modes) + 2)
+
+    def pathway_bytes(self, pairs: int) -> int:
+        return 16 * 8 * self.setup.outputs * (pairs + 16) * (len(self.modes) + 2) + 48 * pairs**2

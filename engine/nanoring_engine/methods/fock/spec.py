@@ -1,0 +1,30 @@
+"""Fock's part of a spec."""
+
+from typing import Literal, Self
+
+from pydantic import Field
+
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.methods.controls import Controls, MaxSteps, Precision, Tolerance
+
+
+class FockSolver(Controls):
+    """The whole wave function of the exciton and discrete modes, up to a number of phonons."""
+
+    method: Literal["fock"] = "fock"
+    max_phonons: int | None = Field(None, ge=1, le=200)
+    """The most quanta in all modes together. By default 4."""
+    tolerance: Tolerance = None
+    precision: Precision = "double"
+    max_steps: MaxSteps = 1_000_000
+    """Ignored: the number of steps is known beforehand."""
+
+    @property
+    def quanta(self) -> int:
+        return self.max_phonons or 4
+
+    def completed(self) -> Self:
+        if self.precision == "single":
+            fault = "the method fock works in double precision"
+            raise refusal("solver.precision", self.precision, fault, "Leave it out.")
+        return super().completed().model_copy(update={"max_phonons": self.quanta})

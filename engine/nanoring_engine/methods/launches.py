@@ -1,0 +1,50 @@
+"""What the drivers of all kernels do: fill in a launch, and keep each one short."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nanoring_engine.base.arrays import DeviceArray, HostArray
+from nanoring_engine.devices import Device
+
+# Short enough for a cancel to be felt, and for the watchdog of a GPU that drives a display.
+LAUNCH_SECONDS = 0.4
+_SLOWEST_FLOPS = 1e10  # assumed of a device until its first launch has been timed
+
+
+def launch_type(
+    counts: Sequence[str], numbers: Sequence[str], pointers: Sequence[str]
+) -> np.dtype[Any]:
+    """That of a kernel's `Launch`, which has its members in this order."""
+    groups = ((counts, np.int64), (numbers, np.float64), (pointers, np.uint64))
+    return np.dtype([(name, kind) for names, kind in groups for name in names])
+
+
+def launch_of(
+    layout: np.dtype[Any], device: Device, buffers: Mapping[str, DeviceArray], **values: float
+) -> HostArray:
+    """A pointer without a buffer is null. The buffers must outlive the launch."""
+    launch = np.zeros(1, layout)
+    addresses = {name: device.address(array) for name, array in buffers.items() if array.size}
+    for name, value in (values | addresses).items():
+        launch[name] = value
+    return launch
+
+
+def padded_rows(
+    device: Device, real: np.dtype[np.floating], stride: int, values: HostArray
+) -> DeviceArray:
+    wide = np.zeros((*values.shape[:-1], stride), real)
+    wide[..., : values.shape[-1]] = values
+    return device.to_device(wide)
+
+
+def budgets(step_flops: float) -> Iterator[int]:
+    """The steps that each launch may take, from the time that the one before it took."""
+    budget = LAUNCH_SECONDS * _SLOWEST_FLOPS / step_flops
+    while True:
+        budget, started = max(1, min(budget, 10**9)), time.perf_counter()
+        yield int(budget)
+        budget *= min(4, LAUNCH_SECONDS / (time.perf_counter() - started))
