@@ -20,11 +20,11 @@ from benchmarks.engine import TOLERANCE, problem_of
 from benchmarks.measure import Row, at_least, example, on_cores, race, seconds, side_by_side
 from nanoring_engine.specs import make_plan
 from nanoring_storage.installation import migrate
-from nanoring_storage.ledger.admission import Wishes
+from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.jobs import Filter
 from nanoring_storage.ledger.schema import Job
 from nanoring_storage.settings import Settings
-from nanoring_storage.storage import Ledger
+from nanoring_storage.storage import Storage
 from support.service import Service, until
 
 _CLIENTS, _LOAD_SECONDS = 50, 40
@@ -103,15 +103,15 @@ def many_clients() -> Iterator[Row]:
     )
 
 
-def _ledger(folder: Path, count: int) -> Ledger:
+def _storage(folder: Path, count: int) -> Storage:
     """Five users with a tenth of their jobs still queued."""
     settings = Settings(data_dir=folder)
     migrate(settings)
-    ledger, users = Ledger(settings), [f"user{n}" for n in range(5)]
+    storage, users = Storage(settings), [f"user{n}" for n in range(5)]
     for user in users:
-        ledger.accounts.issue(user)
-    ledger.jobs.submit(users[0], make_plan(example("lh2", 100_000)), Wishes())
-    with ledger.database.write() as session:
+        storage.accounts.issue(user)
+    storage.jobs.submit(users[0], make_plan(example("lh2", 100_000)), JobOptions())
+    with storage.database.write() as session:
         (model,) = session.execute(select(Job.__table__)).mappings()
         rows = [
             {
@@ -125,11 +125,11 @@ def _ledger(folder: Path, count: int) -> Ledger:
             for n in range(count - 1)
         ]
         session.execute(insert(Job), rows)
-    return ledger
+    return storage
 
 
 def large_ledger() -> Iterator[Row]:
-    def listing(ledger: Ledger) -> None:
+    def listing(storage: Storage) -> None:
         for wanted in (
             Filter(),
             Filter(state="queued"),
@@ -137,18 +137,18 @@ def large_ledger() -> Iterator[Row]:
             Filter(shared=True),
             Filter(tag="rare"),
         ):
-            ledger.jobs.page("user1", wanted, None, 20)
+            storage.jobs.page("user1", wanted, None, 20)
 
-    def dispatch(ledger: Ledger) -> None:
-        assert ledger.tasks.is_work_due("cpu")
-        lease = ledger.tasks.claim("worker", "cpu", lambda _: 1)
+    def dispatch(storage: Storage) -> None:
+        assert storage.tasks.is_work_due("cpu")
+        lease = storage.tasks.claim("worker", "cpu", lambda _: 1)
         assert lease is not None
-        ledger.tasks.finish_chunk(lease, lease.chunks[0], 1)
+        storage.tasks.finish_chunk(lease, lease.chunks[0], 1)
 
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(_ledger(Path(folder, "small"), 1000)) as small,
-        closing(_ledger(Path(folder, "large"), 100_000)) as large,
+        closing(_storage(Path(folder, "small"), 1000)) as small,
+        closing(_storage(Path(folder, "large"), 100_000)) as large,
     ):
         for name, work in (("Listing", listing), ("Dispatch", dispatch)):
             best = race({"small": partial(work, small), "large": partial(work, large)}, rounds=25)

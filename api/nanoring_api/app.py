@@ -19,10 +19,10 @@ from nanoring_api.routes import accounts, imports, jobs, operations, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.home import ensure_admin_token
-from nanoring_storage.ledger.accounts import digest
 from nanoring_storage.settings import Settings
-from nanoring_storage.storage import Ledger
-from nanoring_worker.broker import Bell, make_app
+from nanoring_storage.storage import Storage
+from nanoring_storage.tokens import digest
+from nanoring_worker.broker import Notifier, make_app
 
 _DESCRIPTION = """Disorder ensembles of Davydov D1 exciton dynamics. Energies are in cm⁻¹, times in
 fs and lengths in Å, as the names of the fields say. Sites count from 0."""
@@ -50,14 +50,14 @@ class _Api(FastAPI):
 
 def create_app(settings: Settings) -> FastAPI:
     """Raises `SetupError` if the ledger and the store are not ready."""
-    ledger = Ledger(settings)
-    installation = ledger.verify()
+    storage = Storage(settings)
+    installation = storage.verify()
     token = settings.admin_token
     service = Service(
         settings,
-        ledger,
-        Bell(make_app(settings), installation),
-        Waiters(ledger.jobs),
+        storage,
+        Notifier(make_app(settings), installation),
+        Waiters(storage.jobs),
         RateLimit(settings.requests_per_second, settings.request_burst),
         digest(token.get_secret_value() if token else ensure_admin_token(settings.home)),
     )
@@ -65,8 +65,8 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         yield
-        service.bell.close()
-        ledger.close()
+        service.notifier.close()
+        storage.close()
 
     app = _Api(
         title="nanoring",
@@ -78,7 +78,7 @@ def create_app(settings: Settings) -> FastAPI:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.service, app.state.metrics = service, Metrics(ledger)
+    app.state.service, app.state.metrics = service, Metrics(storage)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
     for module in (jobs, results, imports, accounts, operations):

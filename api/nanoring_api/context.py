@@ -13,10 +13,10 @@ from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
 from nanoring_storage.errors import ForbiddenError
 from nanoring_storage.installation import ADMIN
-from nanoring_storage.ledger.accounts import digest
 from nanoring_storage.settings import Settings
-from nanoring_storage.storage import Ledger
-from nanoring_worker.broker import Bell
+from nanoring_storage.storage import Storage
+from nanoring_storage.tokens import digest
+from nanoring_worker.broker import Notifier
 
 _bearer = HTTPBearer(
     auto_error=False, description="A token from `POST /v1/tokens`, or the admin's."
@@ -26,8 +26,8 @@ _bearer = HTTPBearer(
 @dataclass(frozen=True)
 class Service:
     settings: Settings
-    ledger: Ledger
-    bell: Bell
+    storage: Storage
+    notifier: Notifier
     waiters: Waiters
     rate_limit: RateLimit
     admin_digest: str
@@ -50,7 +50,9 @@ async def _caller(
         if hmac.compare_digest(digest(credentials.credentials), service.admin_digest):
             user = ADMIN
         else:
-            user = await run_in_threadpool(service.ledger.accounts.user_of, credentials.credentials)
+            user = await run_in_threadpool(
+                service.storage.accounts.user_of, credentials.credentials
+            )
     if user is None:
         fault = "unknown or revoked" if credentials else "missing"
         detail = f"The token is {fault}. Send `Authorization: Bearer TOKEN`; the admin issues them."

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from nanoring_engine.base.validation import ONE_LINE, Model
 from nanoring_engine.specs import Base, CheckOptions, Spec
-from nanoring_storage.ledger.schema import DeviceWish, State
+from nanoring_storage.ledger.schema import DeviceChoice, State
 from nanoring_storage.ledger.status import JobStatus
 
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=ONE_LINE)]
@@ -19,7 +19,7 @@ Tags = Annotated[
 
 
 class JobUpdate(Model):
-    """What can be said of a job beside its spec. An update sets only the fields that it gives."""
+    """A job's options, beside its spec. An update sets only the fields that it gives."""
 
     name: Name | None = None
     """Any one line of text."""
@@ -27,7 +27,7 @@ class JobUpdate(Model):
     """Labels to find the job by."""
     priority: int = Field(0, ge=-100, le=100)
     """Among your own jobs, the higher goes first."""
-    device: DeviceWish = "any"
+    device: DeviceChoice = "any"
     """The workers that may compute it."""
     shared: bool = False
     """Whether every user may read it."""
@@ -107,7 +107,7 @@ class ListedJob(Reply):
     """Whether every user may read it."""
     priority: int
     """Among the owner's jobs, the higher goes first."""
-    device: DeviceWish
+    device: DeviceChoice
     """The workers that may compute it."""
     state: State
     """The last three are ends."""
@@ -127,7 +127,7 @@ class ListedJob(Reply):
     summary: dict[str, Summary] | None
     """Once it has succeeded."""
     warnings: list[str]
-    """Once it has succeeded: reasons to doubt the result."""
+    """Reasons to doubt the result, once it has succeeded or a later version has outdated it."""
     error: str | None
     """If it has failed: why, and what to change."""
 
@@ -164,10 +164,13 @@ def _fields(status: JobStatus) -> dict[str, Any]:
     job = status.job
     same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes")
     times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
+    outcome = job.outcome or {"summary": None, "warnings": []}
+    outdated = [job.outdated_warning] if job.outdated_warning else []
     return {
         **{name: getattr(job, name) for name in (*same, "error")},
         **{name: seconds and moment(seconds) for name, seconds in times.items()},
-        **(job.outcome or {"summary": None, "warnings": []}),
+        "summary": outcome["summary"],
+        "warnings": outdated + outcome["warnings"],
         "tags": status.tags,
         "priority": -job.rank,
         "progress": Progress(done=job.done, total=job.total),

@@ -11,13 +11,13 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from nanoring_storage.ledger.schema import State
-from nanoring_storage.storage import Ledger
+from nanoring_storage.storage import Storage
 from nanoring_worker.broker import KINDS
 
 
 class Metrics(Collector):
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, storage: Storage) -> None:
+        self._storage = storage
         self._registry = CollectorRegistry()
         self._registry.register(self)
         self.requests = Histogram(
@@ -31,7 +31,7 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        totals = self._ledger.roster.totals()
+        totals = self._storage.workers.totals()
         for name, meaning, label, values, counts in (
             ("jobs", "Jobs in the ledger.", "state", get_args(State), totals.jobs),
             ("workers", "Live worker processes.", "device", KINDS, totals.workers),
@@ -40,7 +40,7 @@ class Metrics(Collector):
             for value in values:
                 family.add_metric([value], counts.get(value, 0))
             yield family
-        free = shutil.disk_usage(self._ledger.settings.store_path).free
+        free = shutil.disk_usage(self._storage.settings.store_path).free
         yield GaugeMetricFamily("nanoring_leased_tasks", "Chunks in work.", totals.leased_tasks)
         yield GaugeMetricFamily("nanoring_stored_bytes", "Size of all jobs.", totals.stored_bytes)
         yield GaugeMetricFamily("nanoring_store_free_bytes", "Room left in the store.", free)

@@ -19,7 +19,12 @@ from nanoring_storage.durable import replace_privately
 
 log = logging.getLogger("nanoring.serve")
 
-_TETHER = [sys.executable, "-I", "-S", str(Path(__file__).with_name("_tether.py"))]
+_EXIT_WITH_PARENT = [
+    sys.executable,
+    "-I",
+    "-S",
+    str(Path(__file__).with_name("_exit_with_parent.py")),
+]
 _GRACE_SECONDS = 10
 _LONGEST_PAUSE = 10  # between the starts of a child that keeps dying
 REFUSED = 3  # the exit code of a child that must not work, and has said why
@@ -89,7 +94,7 @@ class Children:
     def _start(self, child: Child) -> None:
         child.started = time.monotonic()
         child.process = subprocess.Popen(
-            [*_TETHER, str(os.getpid()), *child.command],
+            [*_EXIT_WITH_PARENT, str(os.getpid()), *child.command],
             env=self._environment,
             stdin=subprocess.DEVNULL,
             stdout=self._output or sys.stderr,

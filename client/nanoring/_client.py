@@ -6,7 +6,7 @@ from typing import Any, Self, cast
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
 from nanoring._imports import File, source_of, warn_of
-from nanoring._job import Job, wishes
+from nanoring._job import Job, job_options
 from nanoring._spec_files import SpecLike, load_spec
 
 _PAGE = 200
@@ -51,11 +51,11 @@ class Client:
         name: str | None = None,
         tags: Sequence[str] | None = None,
         priority: int | None = None,
-        device: replies.DeviceWish | None = None,
+        device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
     ) -> Job:
         """Queue a job. If you already have one for this spec, you get that one."""
-        body = {"spec": load_spec(spec), **wishes(name, tags, priority, device, shared)}
+        body = {"spec": load_spec(spec), **job_options(name, tags, priority, device, shared)}
         return Job(self._connection, self._connection.json("POST", "/v1/jobs", body))
 
     def estimate(self, spec: SpecLike) -> replies.Estimate:
@@ -73,7 +73,7 @@ class Client:
         name: str | None = None,
         tags: Sequence[str] | None = None,
         priority: int | None = None,
-        device: replies.DeviceWish | None = None,
+        device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
     ) -> Job:
         """Queue a job that finds each variable's statistical, integration and ansatz errors."""
@@ -82,7 +82,7 @@ class Client:
             "realizations": realizations,
             "max_phonons": max_phonons,
             "budget_cpu_seconds": budget_cpu_seconds,
-            **wishes(name, tags, priority, device, shared),
+            **job_options(name, tags, priority, device, shared),
         }
         body = {field: value for field, value in given.items() if value is not None}
         return Job(self._connection, self._connection.json("POST", "/v1/checks", body))

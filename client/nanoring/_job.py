@@ -97,11 +97,11 @@ class Job:
         name: str | None = None,
         tags: Sequence[str] | None = None,
         priority: int | None = None,
-        device: replies.DeviceWish | None = None,
+        device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
     ) -> Self:
         """Change what is given."""
-        return self._ask("PATCH", body=wishes(name, tags, priority, device, shared))
+        return self._ask("PATCH", body=job_options(name, tags, priority, device, shared))
 
     def delete(self) -> None:
         self._connection.request("DELETE", self._path)
@@ -152,7 +152,7 @@ class Job:
         return self
 
 
-def wishes(
+def job_options(
     name: str | None,
     tags: Sequence[str] | None,
     priority: int | None,

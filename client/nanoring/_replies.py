@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypeAlias, TypedDict
 
 State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-DeviceWish: TypeAlias = Literal["any", "cpu", "cuda"]
+DeviceChoice: TypeAlias = Literal["any", "cpu", "cuda"]
 ACTIVE = ("queued", "running")
 
 
@@ -27,7 +27,7 @@ class Status(TypedDict):
     owner: str
     shared: bool
     priority: int
-    device: DeviceWish
+    device: DeviceChoice
     state: State
     progress: Progress
     seconds_left: float | None

@@ -2,20 +2,16 @@
 
 import json
 import os
-import secrets
 from pathlib import Path
 
 from nanoring_storage.durable import create_once, replace_privately
+from nanoring_storage.tokens import new_token
 
 _ADDRESS, _ADMIN_TOKEN = "service.json", "admin-token"
 
 
 def default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "nanoring"
-
-
-def new_token() -> str:
-    return "nr_" + secrets.token_urlsafe(32)
 
 
 def read_address(home: Path) -> dict[str, str]:

@@ -5,30 +5,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from alembic import command
-from alembic.config import Config
-from alembic.runtime.migration import MigrationContext
-from alembic.script import ScriptDirectory
-from sqlalchemy import select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from nanoring_engine import VERSION
+from nanoring_engine.ensembles.corrections import CORRECTIONS
 from nanoring_storage.durable import create_once, make_folder
 from nanoring_storage.errors import SetupError
+from nanoring_storage.ledger.corrections import apply_corrections
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.schema import Fact, User
+from nanoring_storage.ledger.versions import check_revision, check_version, upgrade_schema
 from nanoring_storage.settings import Settings
 
 ADMIN = "admin"
 _IDENTITY = "identity"
-
-
-def alembic_config(session: Session) -> Config:
-    config = Config(attributes={"connection": session.connection()})
-    folder = Path(__file__).parent / "ledger" / "migrations"
-    config.set_main_option("script_location", str(folder).replace("%", "%%"))
-    return config
 
 
 def migrate(settings: Settings) -> None:
@@ -37,13 +28,11 @@ def migrate(settings: Settings) -> None:
     database = Database(settings)
     try:
         with database.write() as session:
-            current, known = _revisions(session)
-            if current is not None and current not in known:
-                raise SetupError(f"A later nanoring than {VERSION} made {database}. Upgrade.")
-            command.upgrade(alembic_config(session), "head")
+            upgrade_schema(session, str(database))
             if session.get(Fact, "store_id") is None:
                 _adopt_store(session, settings.store_path)
             _check_store(session, settings.store_path)
+            apply_corrections(session, CORRECTIONS)
             session.merge(Fact(name="version", value=VERSION))
             if session.get(User, ADMIN) is None:
                 session.add(User(name=ADMIN))
@@ -56,12 +45,7 @@ def migrate(settings: Settings) -> None:
 def check_schema(database: Database) -> None:
     """Raise unless this version can work on the ledger."""
     with _reading(database) as session:
-        current, known = _revisions(session)
-        if current != known[0]:
-            raise SetupError(
-                f"The ledger has the schema {current}, and nanoring {VERSION} needs {known[0]}. "
-                "Install the same version everywhere, and run `nanoring migrate`."
-            )
+        check_revision(session)
         check_version(session)
 
 
@@ -81,22 +65,6 @@ def _reading(database: Database) -> Iterator[Session]:
             yield session
     except DBAPIError as error:
         raise _unreachable(database, error) from None
-
-
-def check_version(session: Session) -> None:
-    version = session.scalar(select(Fact.value).where(Fact.name == "version"))
-    if version != VERSION:
-        raise SetupError(
-            f"This is nanoring {VERSION}, and the service runs {version}. "
-            "Install the same version everywhere, and run `nanoring migrate`."
-        )
-
-
-def _revisions(session: Session) -> tuple[str | None, list[str]]:
-    """The ledger's, and this version's from the newest down."""
-    scripts = ScriptDirectory.from_config(alembic_config(session))
-    current = MigrationContext.configure(session.connection()).get_current_revision()
-    return current, [script.revision for script in scripts.walk_revisions()]
 
 
 def _adopt_store(session: Session, store: Path) -> None:

@@ -8,12 +8,13 @@ from functools import lru_cache
 import xarray as xr
 
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
-from nanoring_engine.ensembles.result import assemble, combine
+from nanoring_engine.ensembles.result import assemble, combine, with_warning
 from nanoring_engine.ensembles.tally import Tally, merge
 from nanoring_engine.specs import make_plan
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.errors import ConflictError, DamagedError
 from nanoring_storage.ledger.jobs import Jobs
-from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.ledger.schema import Job
 from nanoring_storage.ledger.tasks import Tasks
 from nanoring_storage.settings import Settings
 from nanoring_storage.store.folders import DamagedChunkError, JobFolder, Wanted, everything
@@ -40,7 +41,7 @@ class Results:
                 f"The job is {job.state}, and its store exists only once it has succeeded. "
                 "The mean so far is under /results."
             )
-        return self._open(job.id, job.store_digest, job.finished_at)
+        return self._open(job.id, job.store_digest, job.outdated_warning, job.finished_at)
 
     def damaged(self, job: Job) -> set[str]:
         """Read the stores afresh: the job's own, and unless that is whole those of its parts."""
@@ -57,7 +58,7 @@ class Results:
         found = self._so_far(job, self.plan(job.id), wanted)
         if found is None:
             raise ConflictError(f"The job is {job.state}, and has nothing to show yet.")
-        return found.assign_attrs(partial=1)
+        return found.assign_attrs(with_warning(found.attrs, job.outdated_warning), partial=1)
 
     def tally(self, job: Job, tokens: Mapping[int, str], wanted: Wanted = everything) -> Tally:
         """The running tally, and then those of the chunks that are not in it yet."""
@@ -69,7 +70,10 @@ class Results:
     def _so_far(self, job: Job, plan: Plan, wanted: Wanted) -> xr.Dataset | None:
         if isinstance(plan, CompositePlan):
             pairs = zip(self._jobs.parts(job), plan.parts, strict=True)
-            results = [self._so_far(part, each, wanted) if part else None for part, each in pairs]
+            results = [
+                self._so_far(part, self._part_plan(part, each), wanted) if part else None
+                for part, each in pairs
+            ]
             combined = combine(plan, results) if any(r is not None for r in results) else None
             return combined if combined is not None and combined.variables else None
         assert isinstance(plan, EnsemblePlan)
@@ -91,12 +95,20 @@ class Results:
 
     def _is_whole(self, job: Job) -> bool:
         with suppress(DamagedError):
-            self._open_store(job.id, job.store_digest or "", None).check()
+            self._open_store(job.id, job.store_digest or "", None, None).check()
             return True
         return False
 
     def _plan(self, job_id: str) -> Plan:
-        return make_plan(json.loads(self._jobs.spec(job_id)))
+        spec_json, chunk_size = self._jobs.spec_and_chunk_size(job_id)
+        plan = make_plan(json.loads(spec_json))
+        return plan.with_chunk_size(chunk_size) if isinstance(plan, EnsemblePlan) else plan
 
-    def _open_store(self, job_id: str, digest: str, _finished_at: float | None) -> Published:
-        return Published(self.folder(job_id).result, digest)
+    def _part_plan(self, part: Job, expected: Plan) -> Plan:
+        """Another version may have chosen the part otherwise. Planning it anew is slower."""
+        return expected if part.fingerprint == expected.fingerprint else self.plan(part.id)
+
+    def _open_store(
+        self, job_id: str, digest: str, warning: str | None, _finished_at: float | None
+    ) -> Published:
+        return Published(self.folder(job_id).result, digest, warning)

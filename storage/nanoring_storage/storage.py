@@ -8,14 +8,14 @@ from nanoring_storage.installation import check_store
 from nanoring_storage.ledger.accounts import Accounts
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.jobs import Jobs
-from nanoring_storage.ledger.schema import Litter
+from nanoring_storage.ledger.schema import PendingDeletion
 from nanoring_storage.ledger.tasks import Tasks
-from nanoring_storage.ledger.workers import Roster
+from nanoring_storage.ledger.workers import Workers
 from nanoring_storage.results import Results
 from nanoring_storage.settings import Settings
 
 
-class Ledger:
+class Storage:
     """Making one connects to nothing. It must not cross a fork once it has been used."""
 
     def __init__(self, settings: Settings) -> None:
@@ -24,28 +24,32 @@ class Ledger:
         self.accounts = Accounts(database, settings)
         self.jobs = Jobs(database, settings)
         self.tasks = Tasks(database, settings)
-        self.roster = Roster(database, settings)
+        self.workers = Workers(database, settings)
         self.results = Results(settings, self.jobs, self.tasks)
 
     def verify(self) -> str:
         """Raises `SetupError`. Returns the installation's id."""
         return check_store(self.settings, self.database)
 
-    def clear_litter(self) -> None:
+    def delete_pending(self) -> None:
         """A worker may write to a deleted job's folder until its lease ends, so each path is
         removed again and again for that long."""
         with self.database.read() as session:
-            litter = session.scalars(select(Litter)).all()
+            pending = session.scalars(select(PendingDeletion)).all()
             cutoff = self.database.now(session) - 2 * self.settings.lease_seconds
         store = self.settings.store_path
-        for each in litter:
+        for each in pending:
             shutil.rmtree(store / each.path, ignore_errors=True)
         gone = [
-            each.path for each in litter if each.since < cutoff and not (store / each.path).exists()
+            each.path
+            for each in pending
+            if each.since < cutoff and not (store / each.path).exists()
         ]
         if gone:
             with self.database.write() as session:
-                session.execute(delete(Litter).where(Litter.path.in_(gone[:1000])))
+                session.execute(
+                    delete(PendingDeletion).where(PendingDeletion.path.in_(gone[:1000]))
+                )
 
     def close(self) -> None:
         self.database.close()

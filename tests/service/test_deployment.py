@@ -5,70 +5,26 @@ import os
 import re
 import shutil
 import signal
-import sqlite3
 import stat
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 import pytest
-import xarray as xr
 import yaml
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
-from sqlalchemy import text
 
 import nanoring
 from nanoring import JobError
 from nanoring._children import Children
 from nanoring._embedded import valkey_command
-from nanoring_storage.errors import SetupError
-from nanoring_storage.installation import check_store, migrate
-from nanoring_storage.ledger.database import Database
-from nanoring_storage.ledger.schema import Base
-from nanoring_storage.settings import Settings
 from support.engine import ROOT, assert_same_bits, times
-from support.fixtures import database_url, databases, on_sqlite
+from support.fixtures import databases, on_sqlite
 from support.jobs import SMALL, levels, undisturbed
 from support.service import Service, command, free_port, kill, until
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
-
-
-@pytest.fixture(
-    params=[pytest.param(*each.values, marks=each.marks[:-1]) for each in databases("")]
-)
-def new_url(request):
-    """Gives the URL of an empty database, or None for SQLite."""
-    with ExitStack() as stack:
-        yield lambda: database_url(stack, request.param)
-
-
-def test_the_migrations_give_the_declared_schema(new_url, tmp_path):
-    settings = Settings(data_dir=tmp_path, database_url=new_url())
-    migrate(settings)
-    migrate(settings)
-    with closing(Database(settings)) as database, database.engine.connect() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), Base.metadata) == []
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ("UPDATE facts SET value = '9.0' WHERE name = 'version'", "the service runs 9.0"),
-        ("UPDATE alembic_version SET version_num = '9999'", "has the schema 9999"),
-    ],
-)
-def test_another_version_is_refused(new_url, tmp_path, change, message):
-    settings = Settings(data_dir=tmp_path, database_url=new_url())
-    migrate(settings)
-    with closing(Database(settings)) as database:
-        with database.write() as session:
-            session.execute(text(change))
-        with pytest.raises(SetupError, match=message):
-            check_store(settings, database)
 
 
 @on_sqlite
@@ -76,18 +32,6 @@ def test_a_worker_that_sees_another_store_refuses_to_start(service, tmp_path):
     refused = command("worker", env=service.env | {"NANORING_STORE_DIR": str(tmp_path)})
     assert refused.returncode == 3
     assert f"{tmp_path} is not this service's store" in refused.stderr
-
-
-@pytest.mark.parametrize(
-    ("setting", "message"),
-    [
-        ({"max_sites": "many"}, "NANORING_MAX_SITES"),
-        ({"database_url": "mysql://x"}, "postgresql://"),
-    ],
-)
-def test_a_wrong_setting_is_named(tmp_path, setting, message):
-    with pytest.raises(SetupError, match=message):
-        migrate(Settings.load(data_dir=tmp_path, **setting))
 
 
 def test_a_start_ends_the_children_of_a_killed_supervisor_and_no_other_process(tmp_path):
@@ -140,26 +84,6 @@ def test_a_backup_restores_results_tokens_and_unfinished_jobs(new_url, tmp_path)
         assert_same_bits(client.job(running.id).wait().dataset(), undisturbed(levels(20)))
         assert len(new.chunks_done(running)) < 20
         new.stop()
-
-
-def test_what_the_first_release_stored_still_opens(tmp_path):
-    """tests/data/format-1 is a data folder of version 0.1.0. Never write it again."""
-    source, home = ROOT / "tests/data/format-1", tmp_path / "data"
-    shutil.unpack_archive(source / "store.tar.gz", home, filter="data")
-    with closing(sqlite3.connect(home / "ledger.sqlite")) as connection:
-        connection.executescript((source / "ledger.sql").read_text())
-    with Service(tmp_path, workers=1) as service:
-        jobs = {job.status["name"]: job for job in service.client().jobs()}
-        for name in ("dynamics", "sweep"):
-            stored = jobs[name].dataset().load()
-            assert stored.attrs["format_version"] == 1
-            xr.testing.assert_allclose(stored, nanoring.simulate(jobs[name].spec), atol=1e-4)
-        larger = service.client().submit({**jobs["dynamics"].spec, "ensemble": {"realizations": 5}})
-        xr.testing.assert_allclose(
-            larger.wait().dataset(), nanoring.simulate(larger.spec), atol=1e-4
-        )
-        resumed = jobs["cancelled"].retry().wait()
-        xr.testing.assert_allclose(resumed.dataset().energy, nanoring.simulate(resumed.spec).energy)
 
 
 def test_a_full_disk_fails_one_job_and_retry_keeps_its_chunks(tmp_path):

@@ -15,8 +15,8 @@ from support.jobs import CHUNK, SMALL, levels, undisturbed
 def taken_over(service, client):
     """Runs a spec, and gives the realizations that it took from others and the chunks it did."""
 
-    def run(spec, **wishes):
-        job = client.submit(spec, **wishes).wait()
+    def run(spec, **options):
+        job = client.submit(spec, **options).wait()
         assert_same_bits(job.dataset(), undisturbed(spec))
         counts = re.findall(rf"job={job.id} takes over (\d+)", service.log())
         return sum(map(int, counts)), sorted(map(int, service.chunks_done(job)))

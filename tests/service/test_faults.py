@@ -156,7 +156,7 @@ def test_the_broker_is_away_also_at_submission(service, client, job):
     assert_same_bits(late.wait(60).dataset(), undisturbed(SMALL))
     job.wait(60)
     assert client.submit(small(1)).wait(60)
-    assert "No ticket has come" not in service.log(), "the worker did not find the new broker"
+    assert "No notification has come" not in service.log(), "the worker did not find the new broker"
 
 
 def test_work_goes_on_even_if_the_broker_stays_away(service, client):

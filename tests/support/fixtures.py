@@ -23,6 +23,15 @@ def database_url(stack, kind):
     return stack.enter_context(new_database()) if kind == "postgresql" else None
 
 
+@pytest.fixture(
+    params=[pytest.param(*each.values, marks=each.marks[:-1]) for each in databases("")]
+)
+def new_url(request):
+    """Gives the URL of an empty database, or None for SQLite."""
+    with ExitStack() as stack:
+        yield lambda: database_url(stack, request.param)
+
+
 @pytest.fixture(scope="session")
 def _services(tmp_path_factory):
     with ExitStack() as stack:

@@ -1,1 +1,1 @@
-"""The Celery workers, and the bell that wakes them. Internal: programs import `nanoring`."""
+"""The Celery workers, and the notifier that wakes them. Internal: programs import `nanoring`."""

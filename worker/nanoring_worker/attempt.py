@@ -11,11 +11,11 @@ from typing import TypeVar
 from nanoring_engine.base.errors import NanoringError
 from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.chunks import compute_chunks
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.errors import NotFoundError
 from nanoring_storage.ledger.database import UNAVAILABLE
-from nanoring_storage.ledger.schema import REDUCTION
 from nanoring_storage.ledger.tasks import Lease, LeaseLostError
-from nanoring_storage.storage import Ledger
+from nanoring_storage.storage import Storage
 from nanoring_storage.store.folders import DamagedChunkError
 from nanoring_worker.reduction import Reduction
 
@@ -29,33 +29,33 @@ class StoppingError(Exception):
 
 class Attempt:
     def __init__(
-        self, ledger: Ledger, lease: Lease, device: Device, is_stopping: Callable[[], bool]
+        self, storage: Storage, lease: Lease, device: Device, is_stopping: Callable[[], bool]
     ) -> None:
         self.lease = lease
         self.is_lost = False  # set by the thread that renews the lease
         self.has_crashed = False  # on an error that nanoring did not foresee
-        self._ledger, self._tasks, self._device = ledger, ledger.tasks, device
+        self._storage, self._tasks, self._device = storage, storage.tasks, device
         self._is_stopping = is_stopping
-        self._folder = ledger.results.folder(lease.job.id)
+        self._folder = storage.results.folder(lease.job.id)
 
     def run(self) -> None:
         try:
             if self.lease.is_reduction:
-                Reduction(self._ledger, self.lease, self._check_cancel, self._patiently).run()
+                Reduction(self._storage, self.lease, self._check_cancel, self._with_retries).run()
             else:
                 self._compute()
             return
         except (LeaseLostError, NotFoundError):
             log.info("job=%s is no longer this worker's", self.lease.job.id)
-            verdict: Callable[[], None] = lambda: None  # noqa: E731
+            report: Callable[[], None] = lambda: None  # noqa: E731
         except StoppingError:
-            verdict = partial(self._tasks.release, self.lease)
+            report = partial(self._tasks.release, self.lease)
         except Exception as error:
-            spoiled = [error.chunk] if isinstance(error, DamagedChunkError) else []
-            verdict = partial(self._tasks.fail, self.lease, self._explain(error), spoiled)
+            damaged = [error.chunk] if isinstance(error, DamagedChunkError) else []
+            report = partial(self._tasks.fail, self.lease, self._explain(error), damaged)
         with suppress(LeaseLostError, StoppingError):
-            self._patiently(verdict)
-            self._patiently(self._tidy)
+            self._with_retries(report)
+            self._with_retries(self._clean_up)
 
     def _check_cancel(self) -> None:
         if self.is_lost:
@@ -63,7 +63,7 @@ class Attempt:
         if self._is_stopping():
             raise StoppingError
 
-    def _patiently(self, action: Callable[[], T]) -> T:
+    def _with_retries(self, action: Callable[[], T]) -> T:
         """Wait out a database that is away, rather than throw finished work away."""
         while True:
             try:
@@ -75,17 +75,17 @@ class Attempt:
 
     def _compute(self) -> None:
         job, chunks, token = self.lease.job, self.lease.chunks, self.lease.token
-        plan = self._patiently(partial(self._ledger.results.ensemble_plan, job.id))
+        plan = self._with_retries(partial(self._storage.results.ensemble_plan, job.id))
         started = time.perf_counter()
         realizations, head = list(map(job.realizations, chunks)), self._folder.read_head(chunks[0])
         results = compute_chunks(plan, realizations, self._device, self._check_cancel, head)
         for chunk, reduced in zip(chunks, results, strict=True):
             self._folder.write_chunk(chunk, token, reduced)
             seconds, started = time.perf_counter() - started, time.perf_counter()
-            self._patiently(partial(self._tasks.finish_chunk, self.lease, chunk, seconds))
+            self._with_retries(partial(self._tasks.finish_chunk, self.lease, chunk, seconds))
             log.info("job=%s chunk=%d done in %.2f s", job.id, chunk, seconds)
 
-    def _tidy(self) -> None:
+    def _clean_up(self) -> None:
         """Remove this attempt's files. The ledger is asked first, because a commit whose answer was
         lost may have made some of them count."""
         job, tokens = self._tasks.finished_chunks(self.lease.job.id)

@@ -1,8 +1,8 @@
 """Celery's part: waking workers.
 
-A message names no work. It is a ticket that tells one worker to ask the ledger what is due. So the
-choice of work is made at the last moment, a message that comes twice does no harm, and a broker
-that loses everything loses nothing.
+A message names no work. It is a notification that tells one worker to ask the ledger what is due.
+So the choice of work is made at the last moment, a message that comes twice does no harm, and a
+broker that loses everything loses nothing.
 """
 
 import logging
@@ -19,8 +19,8 @@ log = logging.getLogger("nanoring.broker")
 
 TASK = "nanoring.work"
 KINDS = ("cpu", "cuda")
-# A worker that finds more work due rings again, so two tickets wake any number of workers.
-_TICKETS = 2
+# A worker that finds more work due notifies again, so two in a queue wake any number of workers.
+_QUEUED = 2
 
 
 def queue_name(installation: str, kind: str) -> str:
@@ -42,11 +42,11 @@ def make_app(settings: Settings) -> "Celery[Any]":
             "socket_connect_timeout": 3,
             "max_retries": 0,
             # Acknowledge within the worker. One that failed at the broker would keep its place in
-            # the prefetch window, and the worker would never take another ticket.
+            # the prefetch window, and the worker would never take another notification.
             "ack_emulation": False,
         },
         task_ignore_result=True,
-        # With these a busy worker holds no ticket that an idle one could use.
+        # With these a busy worker holds no notification that an idle one could use.
         task_acks_late=True,
         worker_prefetch_multiplier=1,
         worker_enable_prefetch_count_reduction=False,
@@ -69,10 +69,10 @@ def ping(settings: Settings) -> str:
         return connection.as_uri()
 
 
-class Bell:
-    """Sends tickets from a thread of its own, so that a broker that is away holds nobody up.
+class Notifier:
+    """Wakes workers from a thread of its own, so that a broker that is away holds nobody up.
 
-    A ring that is lost is made up for: an idle worker rings whenever it sees work due.
+    A notification may be lost: an idle worker sends another whenever it sees work due.
     """
 
     def __init__(self, app: "Celery[Any]", installation: str) -> None:
@@ -80,10 +80,10 @@ class Bell:
         self._wanted: set[str] = set()
         self._changed = threading.Condition()
         self._is_closed = self._is_failing = False
-        self._thread = threading.Thread(target=self._run, name="bell", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="notifier", daemon=True)
         self._thread.start()
 
-    def ring(self, kinds: Iterable[str] = KINDS) -> None:
+    def notify(self, kinds: Iterable[str] = KINDS) -> None:
         with self._changed:
             self._wanted.update(kinds)
             self._changed.notify()
@@ -95,7 +95,7 @@ class Bell:
 
     def _run(self) -> None:
         connection = None
-        while kinds := self._next_ring():
+        while kinds := self._next_kinds():
             for _ in range(2):  # a connection that the broker has dropped fails once
                 try:
                     connection = connection or self._app.connection_for_write()
@@ -112,7 +112,7 @@ class Bell:
                     log.warning("The broker is away, so work starts late: %s", fault)
                 self._is_failing = True
 
-    def _next_ring(self) -> list[str]:
+    def _next_kinds(self) -> list[str]:
         with self._changed:
             self._changed.wait_for(lambda: self._wanted or self._is_closed)
             kinds, self._wanted = sorted(self._wanted), set()
@@ -122,5 +122,5 @@ class Bell:
         for kind in kinds:
             queue = queue_name(self._installation, kind)
             waiting = connection.default_channel.queue_declare(queue).message_count
-            for _ in range(_TICKETS - waiting):
+            for _ in range(_QUEUED - waiting):
                 self._app.send_task(TASK, queue=queue, connection=connection, retry=False)

@@ -20,9 +20,9 @@ from nanoring_engine.selfcheck import check_apart, pin_gpu
 from nanoring_engine.specs import make_plan
 from nanoring_storage.errors import SetupError
 from nanoring_storage.settings import Settings
-from nanoring_storage.storage import Ledger
-from nanoring_worker.broker import TASK, Bell, make_app, queue_name
-from nanoring_worker.shift import Shift
+from nanoring_storage.storage import Storage
+from nanoring_worker.broker import TASK, Notifier, make_app, queue_name
+from nanoring_worker.loop import WorkerLoop
 
 log = logging.getLogger("nanoring.worker")
 
@@ -56,22 +56,24 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
     simulate(make_plan({"kind": "dynamics", "time": {"stop_fs": 1}}), open_device("cpu"))
 
     stopping = multiprocessing.RawValue("b", 0)  # shared with the children
-    shifts: list[Shift] = []  # a child's own
+    loops: list[WorkerLoop] = []  # a child's own
 
-    def begin(**_: object) -> None:
+    def start(**_: object) -> None:
         os.nice(max(_NICENESS - os.nice(0), 0))
-        bell = Bell(app, installation)
-        shifts.append(Shift(Ledger(settings), bell, kind, name, lambda: bool(stopping.value)))
-        shifts[0].begin()
+        notifier = Notifier(app, installation)
+        loops.append(
+            WorkerLoop(Storage(settings), notifier, kind, name, lambda: bool(stopping.value))
+        )
+        loops[0].start()
 
-    signals.worker_process_init.connect(begin, weak=False)
-    signals.worker_process_shutdown.connect(lambda **_: shifts[0].end(), weak=False)
+    signals.worker_process_init.connect(start, weak=False)
+    signals.worker_process_shutdown.connect(lambda **_: loops[0].stop(), weak=False)
     signals.worker_shutting_down.connect(lambda **_: setattr(stopping, "value", 1), weak=False)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps the caller's logging
 
     @app.task(name=TASK)
     def work() -> None:
-        shifts[0].work()
+        loops[0].work()
 
     warnings.simplefilter("ignore", SecurityWarning)  # about root and pickle, which is off
     worker = app.Worker(
@@ -92,11 +94,11 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
 
 
 def _verify(settings: Settings) -> str:
-    ledger = Ledger(settings)
+    storage = Storage(settings)
     try:
-        installation = ledger.verify()
+        installation = storage.verify()
     finally:
-        ledger.close()  # no connection may cross the fork
+        storage.close()  # no connection may cross the fork
     if not os.access(settings.store_path, os.W_OK | os.X_OK):
         raise SetupError(f"This user cannot write to the store {settings.store_path}.")
     return installation

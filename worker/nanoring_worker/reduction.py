@@ -14,35 +14,40 @@ from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan
 from nanoring_engine.ensembles.result import as_samples, combine, finish, summarise
 from nanoring_engine.ensembles.tally import Tally, merge
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.errors import ConflictError, DamagedError
-from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.ledger.schema import Job
 from nanoring_storage.ledger.tasks import Lease, LeaseLostError, Outcome
-from nanoring_storage.storage import Ledger
+from nanoring_storage.storage import Storage
 from nanoring_storage.store.zarr_writer import StoreWriter
-from nanoring_worker.inheritance import inherit
+from nanoring_worker.extension import take_over
 
 log = logging.getLogger("nanoring.worker")
 T = TypeVar("T")
 
 
-class Patience(Protocol):
+class Retrier(Protocol):
     def __call__(self, action: Callable[[], T], /) -> T:
         """Runs an action on the ledger, waiting for it if it is away."""
 
 
 class Reduction:
     def __init__(
-        self, ledger: Ledger, lease: Lease, check_cancel: Callable[[], None], patiently: Patience
+        self,
+        storage: Storage,
+        lease: Lease,
+        check_cancel: Callable[[], None],
+        with_retries: Retrier,
     ) -> None:
-        self._jobs, self._tasks, self._results = ledger.jobs, ledger.tasks, ledger.results
-        self._lease, self._check_cancel, self._patiently = lease, check_cancel, patiently
-        self._folder = ledger.results.folder(lease.job.id)
+        self._jobs, self._tasks, self._results = storage.jobs, storage.tasks, storage.results
+        self._lease, self._check_cancel, self._with_retries = lease, check_cancel, with_retries
+        self._folder = storage.results.folder(lease.job.id)
 
     def run(self) -> None:
         job = self._lease.job
-        plan = self._patiently(partial(self._results.plan, job.id))
+        plan = self._with_retries(partial(self._results.plan, job.id))
         if isinstance(plan, CompositePlan):
-            parts = self._patiently(partial(self._jobs.parts, job))
+            parts = self._with_retries(partial(self._jobs.parts, job))
             result = combine(
                 plan, [self._results.published(p).dataset if p else None for p in parts]
             )
@@ -50,20 +55,20 @@ class Reduction:
             return
         assert isinstance(plan, EnsemblePlan)
         if job.source_id:
-            inherited = self._inherit(plan, job.source_id)
-            self._patiently(partial(self._tasks.finish_inheritance, self._lease, inherited))
-        current, tokens = self._patiently(partial(self._tasks.finished_chunks, job.id))
+            taken = self._take_over(plan, job.source_id)
+            self._with_retries(partial(self._tasks.finish_takeover, self._lease, taken))
+        current, tokens = self._with_retries(partial(self._tasks.finished_chunks, job.id))
         if current is None:
             raise LeaseLostError
         self._merge(plan, current, tokens)
 
-    def _inherit(self, plan: EnsemblePlan, source_id: str) -> int:
+    def _take_over(self, plan: EnsemblePlan, source_id: str) -> int:
         """Returns how many whole chunks were taken over."""
-        source, _ = self._patiently(partial(self._tasks.finished_chunks, source_id))
-        if source is None:
+        source, _ = self._with_retries(partial(self._tasks.finished_chunks, source_id))
+        if source is None or source.correction:
             return 0
         try:
-            return inherit(self._results, self._lease, plan, source, self._check_cancel)
+            return take_over(self._results, self._lease, plan, source, self._check_cancel)
         except (ConflictError, DamagedError):
             log.warning(
                 "job=%s cannot read job=%s, and starts afresh", self._lease.job.id, source_id
@@ -90,7 +95,7 @@ class Reduction:
         if kept:
             self._folder.write_tallies(REDUCTION, self._lease.token, kept)
         merged = whole.count // job.chunk_size
-        self._patiently(partial(self._tasks.finish_merge, self._lease, merged))
+        self._with_retries(partial(self._tasks.finish_merge, self._lease, merged))
         self._folder.remove_tally(REDUCTION, job.merged_token or "")
         for chunk in range(job.merged, merged):
             self._folder.remove_tally(chunk, tokens[chunk])
@@ -116,8 +121,8 @@ class Reduction:
         return StoreWriter(self._folder.draft(self._lease.token), result, self._check_cancel)
 
     def _publish(self, result: xr.Dataset, writer: StoreWriter, size: int) -> None:
-        said = {"summary": summarise(result), "warnings": json.loads(result.attrs["warnings"])}
-        outcome = Outcome(said, writer.finish(), result.attrs["realizations"], size)
+        warnings, count = json.loads(result.attrs["warnings"]), result.attrs["realizations"]
+        outcome = Outcome(summarise(result), warnings, writer.finish(), count, size)
         put_in_place = partial(self._folder.put_in_place, self._lease.token)
-        self._patiently(partial(self._tasks.publish, self._lease, outcome, put_in_place))
+        self._with_retries(partial(self._tasks.publish, self._lease, outcome, put_in_place))
         shutil.rmtree(self._folder.work, ignore_errors=True)

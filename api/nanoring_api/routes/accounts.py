@@ -80,14 +80,14 @@ def issue_token(
     _: Admin, request: Annotated[TokenRequest, Depends(body(TokenRequest))], service: TheService
 ) -> NewToken:
     """For the admin: issue a token, and make its user if need be."""
-    row, text = service.ledger.accounts.issue(request.user)
+    row, text = service.storage.accounts.issue(request.user)
     return NewToken(id=row.id, user=row.user_name, created_at=moment(row.created_at), token=text)
 
 
 @router.get("/tokens")
 def list_tokens(user: Caller, service: TheService) -> list[Token]:
     """Your tokens. The admin sees everybody's."""
-    rows = service.ledger.accounts.tokens(_scope(user))
+    rows = service.storage.accounts.tokens(_scope(user))
     return [Token(id=row.id, user=row.user_name, created_at=moment(row.created_at)) for row in rows]
 
 
@@ -103,13 +103,13 @@ def revoke_token(
     service: TheService,
 ) -> None:
     """Revoke one of your tokens. The admin may revoke anybody's."""
-    service.ledger.accounts.revoke(token_id, _scope(user))
+    service.storage.accounts.revoke(token_id, _scope(user))
 
 
 @router.get("/users")
 def list_users(user: Caller, service: TheService) -> list[User]:
     """Your use and quotas. The admin sees everybody's."""
-    return [User.model_validate(each) for each in service.ledger.accounts.usage(_scope(user))]
+    return [User.model_validate(each) for each in service.storage.accounts.usage(_scope(user))]
 
 
 @router.patch(
@@ -124,5 +124,5 @@ def set_quotas(
     service: TheService,
 ) -> User:
     """For the admin: set a user's quotas."""
-    service.ledger.accounts.set_quotas(name, quotas.model_dump(exclude_unset=True))
-    return User.model_validate(service.ledger.accounts.usage(name)[0])
+    service.storage.accounts.set_quotas(name, quotas.model_dump(exclude_unset=True))
+    return User.model_validate(service.storage.accounts.usage(name)[0])

@@ -19,7 +19,7 @@ from nanoring_engine.base.validation import ONE_LINE
 from nanoring_engine.ensembles.plan import Plan
 from nanoring_engine.examples import examples
 from nanoring_engine.specs import Spec, check_of, plan_for
-from nanoring_storage.ledger.admission import Wishes
+from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.jobs import Filter
 from nanoring_storage.ledger.schema import ACTIVE, State
 
@@ -66,12 +66,12 @@ def _plan(spec: Spec, service: Service) -> Plan:
 def _submit(
     plan: Plan, request: JobUpdate, user: str, service: Service, reply: Response
 ) -> models.Job:
-    wishes = Wishes(**{name: getattr(request, name) for name in JobUpdate.model_fields})
-    job_id, is_new = service.ledger.jobs.submit(user, plan, wishes)
-    service.bell.ring()
+    options = JobOptions(**{name: getattr(request, name) for name in JobUpdate.model_fields})
+    job_id, is_new = service.storage.jobs.submit(user, plan, options)
+    service.notifier.notify()
     reply.status_code = 202 if is_new else 200
     reply.headers["Location"] = f"/v1/jobs/{job_id}"
-    return models.whole(service.ledger.jobs.status(user, job_id))
+    return models.whole(service.storage.jobs.status(user, job_id))
 
 
 @router.post("/jobs", **_ACCEPTED, openapi_extra=_SUBMISSION)
@@ -117,7 +117,7 @@ def list_jobs(
 ) -> models.JobPage:
     """Jobs, newest first."""
     wanted = Filter(query.scope == "shared", query.state, query.kind, query.tag, query.name)
-    found = service.ledger.jobs.page(user, wanted, query.before, query.limit + 1)
+    found = service.storage.jobs.page(user, wanted, query.before, query.limit + 1)
     jobs = [models.listed(each) for each in found[: query.limit]]
     return models.JobPage(jobs=jobs, next=jobs[-1].id if len(found) > query.limit else None)
 
@@ -133,10 +133,10 @@ async def get_job(
     ] = 0,
 ) -> models.Job:
     """A job's state, progress, spec, summaries and error."""
-    status = await run_in_threadpool(service.ledger.jobs.status, user, job_id)
+    status = await run_in_threadpool(service.storage.jobs.status, user, job_id)
     if wait and status.job.state in ACTIVE:
         await service.waiters.until_ended(job_id, wait)
-        status = await run_in_threadpool(service.ledger.jobs.status, user, job_id)
+        status = await run_in_threadpool(service.storage.jobs.status, user, job_id)
     return models.whole(status)
 
 
@@ -152,28 +152,28 @@ def update_job(
     service: TheService,
 ) -> models.Job:
     """Rename, tag or share a job, or change its priority or device."""
-    service.ledger.jobs.update(user, job_id, update.model_dump(exclude_unset=True))
-    service.bell.ring()
-    return models.whole(service.ledger.jobs.status(user, job_id))
+    service.storage.jobs.update(user, job_id, update.model_dump(exclude_unset=True))
+    service.notifier.notify()
+    return models.whole(service.storage.jobs.status(user, job_id))
 
 
 @router.post("/jobs/{id}/cancel", responses=documented(403, 404, 409, 422))
 def cancel_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
     """Stop a job. Its finished chunks are kept, and their mean can still be read."""
-    service.ledger.jobs.cancel(user, job_id)
-    return models.whole(service.ledger.jobs.status(user, job_id))
+    service.storage.jobs.cancel(user, job_id)
+    return models.whole(service.storage.jobs.status(user, job_id))
 
 
 @router.post("/jobs/{id}/retry", responses=documented(403, 404, 409, 422))
 def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
     """Go on with a failed or cancelled job from its finished chunks. A job that has succeeded is
-    computed again if its store is damaged."""
-    ledger = service.ledger
-    job = ledger.jobs.owned(user, job_id)
+    computed again if its store is damaged. One that a later version has outdated is refused."""
+    storage = service.storage
+    job = storage.jobs.owned(user, job_id)
     if job.state not in ACTIVE:
-        ledger.jobs.retry(user, job_id, ledger.results.plan(job_id), ledger.results.damaged(job))
-    service.bell.ring()
-    return models.whole(ledger.jobs.status(user, job_id))
+        storage.jobs.retry(user, job_id, storage.results.plan(job_id), storage.results.damaged(job))
+    service.notifier.notify()
+    return models.whole(storage.jobs.status(user, job_id))
 
 
 @router.delete(
@@ -184,5 +184,5 @@ def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
 )
 def delete_job(job_id: JobId, user: Caller, service: TheService) -> None:
     """Remove a job and all that it has stored, even while it runs."""
-    service.ledger.jobs.delete(user, job_id)
-    service.ledger.clear_litter()
+    service.storage.jobs.delete(user, job_id)
+    service.storage.delete_pending()

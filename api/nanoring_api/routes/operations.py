@@ -71,7 +71,7 @@ def list_workers(user: Caller, service: TheService) -> list[Worker]:
             job=each.job_id,
             chunks=each.chunks,
         )
-        for each in service.ledger.roster.workers(user)
+        for each in service.storage.workers.statuses(user)
     ]
 
 
@@ -88,7 +88,7 @@ def read_metrics(_: Caller, request: Request) -> Response:
 @open_router.get("/healthz", responses=documented(503))
 def check_health(service: TheService) -> Health:
     """Needs no token. 200 once the service can take jobs."""
-    workers = service.ledger.roster.live().total()
+    workers = service.storage.workers.live().total()
     if not service.settings.store_path.is_dir():
         raise HTTPException(503, "The store's folder is missing. Mount it.")
     try:

@@ -97,8 +97,8 @@ class Slice(Reply):
 @router.get("/jobs/{id}/results")
 def list_results(job_id: JobId, user: Caller, service: TheService) -> Contents:
     """The variables, with their dimensions, shapes and units."""
-    job = service.ledger.jobs.get(user, job_id)
-    dataset = service.ledger.results.current(job)
+    job = service.storage.jobs.get(user, job_id)
+    dataset = service.storage.results.current(job)
     is_partial = job.state != "succeeded"
 
     def described(names: Any) -> dict[str, Described]:
@@ -147,16 +147,16 @@ def read_result(
     ] = "json",
 ) -> Response:
     """A variable, or a slice of it. Until the job has succeeded, its mean so far."""
-    job = service.ledger.jobs.get(user, job_id)
+    job = service.storage.jobs.get(user, job_id)
     mean = variable.removesuffix("_sem")
-    dataset = service.ledger.results.current(job, lambda name: name == mean)
+    dataset = service.storage.results.current(job, lambda name: name == mean)
     is_partial = job.state != "succeeded"
     if variable not in dataset.variables:
         if is_partial and variable.endswith("_samples"):
             raise ConflictError(
                 f"The job is {job.state}. Samples can be read once it has succeeded."
             )
-        names = list(map(str, service.ledger.results.current(job).data_vars))
+        names = list(map(str, service.storage.results.current(job).data_vars))
         remedy = choose_from(names, variable)
         raise NotFoundError(f"The result has no variable '{printable(variable)}'. {remedy}")
     array = encodings.plain(select(dataset[variable], _selection(request)))
@@ -202,7 +202,7 @@ def plot_result(
     """A picture of the result, or of the mean so far, with bands of one standard error."""
     from nanoring_engine.plots import FORMATS, render  # Matplotlib is slow to import
 
-    dataset = service.ledger.results.current(service.ledger.jobs.get(user, job_id))
+    dataset = service.storage.results.current(service.storage.jobs.get(user, job_id))
     picture = render(select(dataset, _selection(request, "variable")), variable, encoding)
     policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
     return Response(picture, 200, {"Content-Security-Policy": policy}, FORMATS[encoding])
@@ -215,7 +215,7 @@ def plot_result(
 )
 def download_result(job_id: JobId, user: Caller, service: TheService) -> Response:
     """The whole Zarr store as one zip file, which unpacks to the folder `ID.zarr`."""
-    store = service.ledger.results.published(service.ledger.jobs.get(user, job_id))
+    store = service.storage.results.published(service.storage.jobs.get(user, job_id))
     members = ((f"{job_id}.zarr/{key}", store.read(key)) for key in store.all_keys())
     headers = {"Content-Disposition": f'attachment; filename="{job_id}.zarr.zip"'}
     return _stream(encodings.as_zip(members), headers, "application/zip")
@@ -255,7 +255,7 @@ def read_zarr(
     service: TheService,
 ) -> Response:
     """The read-only Zarr v3 store. Give the URL up to `/zarr` to `xarray.open_zarr`."""
-    content = service.ledger.results.published(service.ledger.jobs.get(user, job_id)).read(key)
+    content = service.storage.results.published(service.storage.jobs.get(user, job_id)).read(key)
     size, status, headers = len(content), 200, {"Accept-Ranges": "bytes"}
     wanted = re.fullmatch(r"bytes=([0-9]{0,18})-([0-9]{0,18})", request.headers.get("range", ""))
     if wanted and any(wanted.groups()):

@@ -95,11 +95,11 @@ def _compilations(architectures: list[str]) -> Iterator[Check]:
 
 def _live_worker(settings: "Settings") -> str:
     from nanoring_storage.errors import SetupError
-    from nanoring_storage.storage import Ledger
+    from nanoring_storage.storage import Storage
 
-    ledger, host = Ledger(settings), socket.gethostname()
-    ledger.verify()
-    count = sum(each.is_live and each.worker.host == host for each in ledger.roster.workers(""))
+    storage, host = Storage(settings), socket.gethostname()
+    storage.verify()
+    count = sum(each.is_live and each.worker.host == host for each in storage.workers.statuses(""))
     if not count:
         raise SetupError(f"No worker on {host} has been heard from within a lease.")
     return f"{count} live on {host}"
@@ -108,15 +108,15 @@ def _live_worker(settings: "Settings") -> str:
 def _service(settings: "Settings") -> Iterator[Check]:
     from nanoring_storage.home import read_address
     from nanoring_storage.installation import check_schema, check_store
-    from nanoring_storage.storage import Ledger
+    from nanoring_storage.storage import Storage
     from nanoring_worker.broker import ping
 
     def database() -> str:
-        check_schema(ledger.database)
-        return str(ledger.database)
+        check_schema(storage.database)
+        return str(storage.database)
 
     def store() -> str:
-        check_store(settings, ledger.database)
+        check_store(settings, storage.database)
         return f"{settings.store_path}, {decimal(shutil.disk_usage(settings.store_path).free)} free"
 
     def api() -> str:
@@ -124,7 +124,7 @@ def _service(settings: "Settings") -> Iterator[Check]:
         return f"{client.url}, {client.health()['workers']} live workers"
 
     if settings.database_url or settings.sqlite_path.exists():
-        ledger = Ledger(settings)
+        storage = Storage(settings)
         yield from (("database", database), ("store", store))
     else:
         for name in ("database", "store"):

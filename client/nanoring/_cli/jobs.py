@@ -17,7 +17,7 @@ from nanoring._cli.output import (
     print_table,
 )
 from nanoring._errors import JobError
-from nanoring._replies import DeviceWish, State
+from nanoring._replies import DeviceChoice, State
 
 if TYPE_CHECKING:
     from nanoring._job import Job
@@ -27,7 +27,7 @@ commands = typer.Typer()
 Name = Annotated[str | None, typer.Option(help="Any one line of text.")]
 Tags = Annotated[list[str] | None, typer.Option("--tag", help="A label. It may be repeated.")]
 Priority = Annotated[int | None, typer.Option(help="Among your jobs the higher goes first.")]
-Device = Annotated[DeviceWish | None, typer.Option(help="The workers that may compute it.")]
+Device = Annotated[DeviceChoice | None, typer.Option(help="The workers that may compute it.")]
 Shared = Annotated[bool | None, typer.Option("--shared/--private", help="Let every user read it.")]
 
 

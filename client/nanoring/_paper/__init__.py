@@ -9,10 +9,10 @@ from nanoring._paper.claims import claims, table
 from nanoring._paper.figures import FIGURES
 from nanoring._paper.runs import specs
 from nanoring._progress import progress_bar
-from nanoring._replies import ACTIVE, DeviceWish
+from nanoring._replies import ACTIVE, DeviceChoice
 
 
-def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceWish | None) -> str:
+def reproduce(client: Client, folder: Path, is_quick: bool, device: DeviceChoice | None) -> str:
     """Returns the table of claims. Jobs that the service already has are reused."""
     jobs = {
         name: client.submit(spec, name=f"paper: {name}", tags=["paper"], device=device)

@@ -1,16 +1,16 @@
 """What a job kind provides. Storage, workers and the API know a job through this alone."""
 
+import copy
 import hashlib
 import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import xarray as xr
 
-from nanoring_engine import VERSION
 from nanoring_engine.base.arrays import DeviceArray, HostArray
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.validation import Model
@@ -65,7 +65,10 @@ class Plan(ABC):
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for specs that differ only in spelling: order, defaults, 1 for 1.0."""
+        """Equal for specs that differ only in spelling: order, defaults, 1 for 1.0.
+
+        Stored jobs are found by it, so no later version may change that of an existing spec.
+        """
         return hashlib.sha256(self.spec_json.encode()).hexdigest()
 
     def check_cost(self, limits: Limits) -> None:
@@ -124,12 +127,15 @@ class EnsemblePlan(Plan):
     @cached_property
     def family(self) -> str | None:
         """Equal for specs that differ only in where they stop, and so share their realizations.
-        None for a clean one, which has nothing to gain from that."""
+        None for a clean one, which has nothing to gain from that.
+
+        Ledgers hold it, so a change of this formula needs a migration.
+        """
         if self.is_clean:
             return None
-        data = self.spec.model_dump()
+        data = json.loads(self.spec_json)
         del data["ensemble"]["realizations"], data["ensemble"]["target_sem"]
-        return hashlib.sha256(json.dumps([VERSION, self.chunk_size, data]).encode()).hexdigest()
+        return hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
     def is_enough(self, tally: Tally) -> bool:
         """Whether the target is met. It is asked after each chunk, in their order."""
@@ -138,6 +144,10 @@ class EnsemblePlan(Plan):
     def may_stop_before(self, tally: Tally) -> bool:
         """Whether the target may be met at an earlier chunk than the tally's last."""
         return bool(self.target_sem) and self._meets_target(tally.earlier_errors)
+
+    def can_judge(self, tally: Tally) -> bool:
+        """Whether it has each mean that the target names. An earlier version's may lack one."""
+        return self.target_sem.keys() <= tally.mean.keys()
 
     def _meets_target(self, errors: Mapping[str, float]) -> bool:
         return all(errors.get(name, math.inf) <= most for name, most in self.target_sem.items())
@@ -166,10 +176,17 @@ class EnsemblePlan(Plan):
 
     @cached_property
     def chunk_size(self) -> int:
-        """Realizations in a chunk. It depends on neither the workers nor the ensemble's size."""
+        """Realizations in a chunk. It depends on neither the workers nor the ensemble's size, but
+        on this version's cost model: a stored job has its own, see `with_chunk_size`."""
         by_memory = _CHUNK_SAMPLE_BYTES / max(self.kept_bytes(Keep.SAMPLES), 1)
         by_time = math.inf if self.is_clean else _CHUNK_SECONDS / self.seconds_each
         return power_of_two(min(by_time, by_memory, _LARGEST_CHUNK))
+
+    def with_chunk_size(self, size: int) -> Self:
+        """The same plan, cut as a stored job was. The size is a power of two."""
+        plan = copy.copy(self)
+        plan.chunk_size = size
+        return plan
 
     @property
     def chunks(self) -> int:
@@ -188,7 +205,11 @@ class CompositePlan(Plan):
 
     @abstractmethod
     def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
-        """It may be lazy. Of a part that is not finished it gets the means so far, or None."""
+        """It may be lazy. Of a part that is not finished it gets the means so far, or None.
+
+        A stored job keeps the parts that it was stored with. So a result may have another size
+        than its entry in `parts`, and may lack a summary that a later version added.
+        """
 
     @abstractmethod
     def label(self, position: int) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,19 @@ REALIZATION = "realization"
 
 
 def assemble(plan: EnsemblePlan, tally: Tally) -> xr.Dataset:
-    """A partial result: the means that the tally has."""
+    """A partial result: the means that the tally has. One that only an earlier version had is
+    left out."""
     arrays = {}
     for name, mean in tally.mean.items():
-        variable = plan.variables[name]
+        if (variable := plan.variables.get(name)) is None:
+            continue
         error = np.zeros(np.shape(mean)) if plan.is_clean else tally.standard_error(name)
         arrays[name] = xr.Variable(variable.dims, mean, variable.attributes())
         error_attributes = variable.attributes("standard error of the ")
         arrays[f"{name}_sem"] = xr.Variable(variable.dims, error, error_attributes)
     for name, value in tally.worst.items():
-        arrays[name] = xr.Variable((), value, plan.variables[name].attributes())
+        if name in plan.variables:
+            arrays[name] = xr.Variable((), value, plan.variables[name].attributes())
     dims = {dim for variable in plan.variables.values() for dim in variable.dims}
     coordinates = {
         n: each.as_variable() for n, each in plan.coordinates().items() if each.dim in dims
@@ -80,6 +83,13 @@ def _attributes(plan: Plan, realizations: int, is_partial: bool) -> dict[str, An
         "partial": int(is_partial),
         "warnings": "[]",
     }
+
+
+def with_warning(attributes: Mapping[Any, Any], warning: str | None) -> dict[Any, Any]:
+    """A result's attributes, with one more warning before its own."""
+    if warning is None:
+        return dict(attributes)
+    return {**attributes, "warnings": json.dumps([warning, *json.loads(attributes["warnings"])])}
 
 
 def as_samples(name: str, variable: Variable) -> tuple[str, tuple[str, ...], dict[str, str]]:

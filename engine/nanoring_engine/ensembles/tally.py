@@ -29,14 +29,16 @@ class Tally:
     earlier_errors: Mapping[str, float] = field(default_factory=dict)
 
     def then(self, later: "Tally") -> "Tally":
+        """It keeps only the variables that both have: two versions may differ in their summaries,
+        and a mean over some of the realizations must not pass for one over all."""
         if not self.count:
             return later
         mean, spread = {}, {}
-        for name in self.mean:
+        for name in _shared(self.mean, later.mean):
             mean[name], spread[name] = _joined(
                 *((each.count, each.mean[name], each.spread[name]) for each in (self, later))
             )
-        worst = {name: max(value, later.worst[name]) for name, value in self.worst.items()}
+        worst = {n: max(self.worst[n], later.worst[n]) for n in _shared(self.worst, later.worst)}
         return Tally(self.count + later.count, mean, spread, worst, self.devices | later.devices)
 
     def then_chunk(self, chunk: "Tally") -> "Tally":
@@ -57,6 +59,10 @@ class Tally:
         if self.count < 2:
             return np.full(np.shape(self.spread[name]), np.nan)
         return np.asarray(np.sqrt(self.spread[name] / (self.count * (self.count - 1))))
+
+
+def _shared(first: Mapping[str, object], second: Mapping[str, object]) -> list[str]:
+    return [name for name in first if name in second]
 
 
 def merge(tallies: Iterable[Tally]) -> Tally:

@@ -1,6 +1,5 @@
 """Users, their tokens and their quotas."""
 
-import hashlib
 import secrets
 from collections.abc import Mapping, Sequence
 
@@ -8,15 +7,10 @@ from sqlalchemy import func, select, true
 from sqlalchemy.orm import Session
 
 from nanoring_storage.errors import NotFoundError, QuotaError
-from nanoring_storage.home import new_token
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.schema import ACTIVE, Job, Token, User
 from nanoring_storage.settings import Settings
-
-
-def digest(token: str) -> str:
-    """A token is 256 random bits, so a fast hash without salt is enough."""
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+from nanoring_storage.tokens import digest, new_token
 
 
 class Accounts:

@@ -18,12 +18,12 @@ from nanoring_storage.ledger.accounts import check_quotas
 from nanoring_storage.ledger.database import Transaction
 from nanoring_storage.ledger.schema import (
     ACTIVE,
-    DeviceWish,
+    DeviceChoice,
     Job,
     JobSpec,
     JobTag,
-    Litter,
     Part,
+    PendingDeletion,
     User,
 )
 from nanoring_storage.settings import Settings
@@ -33,14 +33,23 @@ _MERGE_CHUNKS, _MERGE_BYTES = 32, 32 << 20
 
 
 @dataclass(frozen=True)
-class Wishes:
-    """What a submission says beside its spec."""
+class JobOptions:
+    """What a submission gives beside its spec."""
 
     name: str | None = None
     tags: Sequence[str] = ()
     priority: int = 0
-    device: DeviceWish = "any"
+    device: DeviceChoice = "any"
     shared: bool = False
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A finished ensemble, which a job of its family may extend."""
+
+    id: str
+    total: int
+    chunk_size: int
 
 
 class Admission:
@@ -52,18 +61,18 @@ class Admission:
         self._plans = {each.fingerprint: each for each in (plan, *self._parts)}
         self._rows = {key: _row(user, each) for key, each in self._plans.items()}
 
-    def submit(self, session: Transaction, wishes: Wishes) -> tuple[Job, bool]:
+    def submit(self, session: Transaction, options: JobOptions) -> tuple[Job, bool]:
         """The job, and whether it is new to its user."""
         known = self._known(session)
         job = known.get(self._plan.fingerprint, self._rows[self._plan.fingerprint])
         is_new = not job.listed
         if is_new or job.state in {"failed", "cancelled"}:
-            job.rank, job.device = -wishes.priority, wishes.device
+            job.rank, job.device = -options.priority, options.device
             if job.state != "succeeded":
                 self._start(session, job, known, ())
         if is_new:
-            job.listed, job.name, job.shared = True, wishes.name, wishes.shared
-            set_tags(session, job, wishes.tags)
+            job.listed, job.name, job.shared = True, options.name, options.shared
+            set_tags(session, job, options.tags)
             lifecycle.log.info(
                 "job=%s submitted by %s: %d realizations", job.id, job.owner, job.total
             )
@@ -80,52 +89,61 @@ class Admission:
     def _start(
         self, session: Transaction, job: Job, known: dict[str, Job], damaged: Collection[str]
     ) -> None:
-        new = [row for key, row in self._rows.items() if key not in known]
-        user, size = session.get_one(User, self._user), sum(row.stored_bytes for row in new)
+        # A stored job keeps its parts, even where this version would choose others.
+        stored = lifecycle.parts_by_position(session, job.id) if job.id else {}
+        by_spec = self._rows | known
+        parts = [stored.get(at) or by_spec[each.fingerprint] for at, each in enumerate(self._parts)]
+        rows = list(dict.fromkeys([job, *parts]))
+        new, old = [row for row in rows if not row.id], [row for row in rows if row.id]
         with session.no_autoflush:
+            self._choose_sources(session, new)
+            user, size = session.get_one(User, self._user), sum(row.stored_bytes for row in new)
             check_quotas(session, user, self._settings, size)
         user.stored_bytes += size
-        rows = self._rows | known
-        for row in rows.values():
+        for row in rows:
             if not row.listed and row.state != "succeeded":
                 row.rank, row.device = job.rank, job.device
         self._insert(session, new)
-        for key, row in known.items():
+        for row in old:
             is_due = row.state in {"failed", "cancelled"} or row.id in damaged
             if is_due and row is not job:
-                self._resume(session, row, self._plans[key])
+                self._resume(session, row)
         if isinstance(self._plan, CompositePlan):
-            session.execute(delete(Part).where(Part.job_id == job.id))
             session.add_all(
-                Part(
-                    job_id=job.id,
-                    position=at,
-                    part_id=rows[each.fingerprint].id,
-                    label=self._plan.label(at),
-                )
-                for at, each in enumerate(self._parts)
+                Part(job_id=job.id, position=at, part_id=part.id, label=self._plan.label(at))
+                for at, part in enumerate(parts)
+                if at not in stored
             )
         if job.state not in ACTIVE:
-            self._resume(session, job, self._plan)
+            self._resume(session, job)
         elif job.parts:
             lifecycle.refresh(session, job)
 
-    def _resume(self, session: Transaction, job: Job, plan: Plan) -> None:
-        session.execute(delete(Litter).where(Litter.path == f"{job.id}/work"))
-        lifecycle.resume(session, job, plan.realizations)
+    def _resume(self, session: Transaction, job: Job) -> None:
+        session.execute(delete(PendingDeletion).where(PendingDeletion.path == f"{job.id}/work"))
+        plan = self._plans.get(job.fingerprint)  # None for a part that another version chose
+        lifecycle.resume(session, job, plan.realizations if plan else job.total)
 
-    def _insert(self, session: Transaction, rows: Sequence[Job]) -> None:
-        kin = select(Job.family, Job.id, Job.total).where(
+    def _choose_sources(self, session: Transaction, rows: Sequence[Job]) -> None:
+        """A job that extends a finished one is cut as that one was, to go on from its moments."""
+        query = select(Job.family, Job.id, Job.total, Job.chunk_size).where(
             Job.owner == self._user,
             Job.family.in_([row.family for row in rows if row.family]),
             Job.state == "succeeded",
         )
         finished = defaultdict(list)
-        for family, source, total in session.execute(kin):
-            finished[family].append((source, total))
+        for family, job_id, total, chunk_size in session.execute(query):
+            finished[family].append(_Source(job_id, total, chunk_size))
+        for row in rows:
+            if best := _best_source(row, finished[row.family]):
+                plan = self._plans[row.fingerprint]
+                assert isinstance(plan, EnsemblePlan)
+                row.source_id, row.chunk_size = best.id, best.chunk_size
+                row.stored_bytes = plan.with_chunk_size(best.chunk_size).stored_bytes
+
+    def _insert(self, session: Transaction, rows: Sequence[Job]) -> None:
         for row, moment in zip(rows, itertools.count(int(session.now * 1e6)), strict=False):
             row.id, row.created_at = f"{moment:014x}{secrets.token_hex(5)}", session.now
-            row.source_id = _best_source(row, finished[row.family])
         session.add_all(rows)
         session.flush()
         session.add_all(
@@ -136,15 +154,18 @@ class Admission:
                 lifecycle.refresh(session, row)
 
 
-def _best_source(job: Job, finished: Sequence[tuple[str, int]]) -> str | None:
-    """Of some ids with their realizations, the one of which the job can take over the most."""
+def _best_source(job: Job, finished: Sequence[_Source]) -> _Source | None:
+    """The one of which the job can take over the most, and of equals one that is cut as it is."""
 
-    def usable(total: int) -> int:
-        whole = total - total % job.chunk_size
-        return total if total <= job.total else whole if whole <= job.total else 0
+    def usable(source: _Source) -> int:
+        whole = source.total - source.total % source.chunk_size
+        return source.total if source.total <= job.total else whole if whole <= job.total else 0
 
-    most, source = max(((usable(total), source) for source, total in finished), default=(0, None))
-    return source if most else None
+    return max(
+        filter(usable, finished),
+        key=lambda source: (usable(source), source.chunk_size == job.chunk_size, source.id),
+        default=None,
+    )
 
 
 def set_tags(session: Transaction, job: Job, tags: Sequence[str]) -> None:

@@ -10,9 +10,18 @@ from sqlalchemy.orm import Session
 from nanoring_engine.ensembles.plan import Plan
 from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
 from nanoring_storage.ledger import lifecycle
-from nanoring_storage.ledger.admission import Admission, Wishes, set_tags
+from nanoring_storage.ledger.admission import Admission, JobOptions, set_tags
 from nanoring_storage.ledger.database import Database, Transaction
-from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Litter, Part, State, User
+from nanoring_storage.ledger.schema import (
+    ACTIVE,
+    Job,
+    JobSpec,
+    JobTag,
+    Part,
+    PendingDeletion,
+    State,
+    User,
+)
 from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings
 
@@ -30,11 +39,11 @@ class Jobs:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
 
-    def submit(self, user: str, plan: Plan, wishes: Wishes) -> tuple[str, bool]:
+    def submit(self, user: str, plan: Plan, options: JobOptions) -> tuple[str, bool]:
         """The job's id, and whether it is new."""
         admission = Admission(user, plan, self._settings)
         with self._database.write() as session:
-            job, is_new = admission.submit(session, wishes)
+            job, is_new = admission.submit(session, options)
             return job.id, is_new
 
     def status(self, user: str, job_id: str) -> JobStatus:
@@ -47,11 +56,12 @@ class Jobs:
         with self._database.read() as session:
             return visible(session, user, job_id)
 
-    def spec(self, job_id: str) -> str:
+    def spec_and_chunk_size(self, job_id: str) -> tuple[str, int]:
+        query = select(JobSpec.text, Job.chunk_size).join(Job).where(Job.id == job_id)
         with self._database.read() as session:
-            if (spec := session.get(JobSpec, job_id)) is None:
+            if (row := session.execute(query).first()) is None:
                 raise _no_such_job()
-            return spec.text
+            return row.text, row.chunk_size
 
     def still_active(self, job_ids: Collection[str]) -> set[str]:
         with self._database.read() as session:
@@ -84,12 +94,11 @@ class Jobs:
     def parts(self, job: Job) -> list[Job | None]:
         """In their order. None stands for one that its user has deleted."""
         with self._database.read() as session:
-            rows = session.execute(lifecycle.parts_of(job.id).add_columns(Part.position))
-            found = {position: part for part, position in rows}
+            found = lifecycle.parts_by_position(session, job.id)
             return [found.get(position) for position in range(job.parts)]
 
     def update(self, user: str, job_id: str, changes: dict[str, Any]) -> None:
-        """Set some of the job's `Wishes`."""
+        """Set some of the job's `JobOptions`."""
         with self._database.write() as session:
             job = _owned(session, user, job_id)
             for name, value in changes.items():
@@ -119,6 +128,8 @@ class Jobs:
         admission = Admission(user, plan, self._settings)
         with self._database.write() as session:
             job = _owned(session, user, job_id)
+            if job.outdated_warning:
+                raise ConflictError(job.outdated_warning)
             if job.state == "succeeded" and job_id not in damaged:
                 raise ConflictError("The job has succeeded, and its result is whole.")
             if job.state not in ACTIVE:
@@ -129,7 +140,7 @@ class Jobs:
         deleted, but is no longer listed."""
         with self._database.write() as session:
             job = _owned(session, user, job_id)
-            if session.scalar(lifecycle.active_wholes(job_id).limit(1)):
+            if session.scalar(lifecycle.active_parents(job_id).limit(1)):
                 job.listed = job.shared = False
                 return
             if job.state in ACTIVE and job.parts:
@@ -163,7 +174,7 @@ def _no_such_job() -> NotFoundError:
 
 
 def _remove(session: Transaction, job: Job) -> None:
-    """Its folder becomes litter."""
+    """Its folder is deleted later."""
     session.get_one(User, job.owner).stored_bytes -= job.stored_bytes
-    session.add(Litter(path=job.id, since=session.now))
+    session.add(PendingDeletion(path=job.id, since=session.now))
     session.delete(job)

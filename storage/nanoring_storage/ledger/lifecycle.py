@@ -3,20 +3,28 @@
 import logging
 
 from sqlalchemy import Select, case, delete, exists, func, select, update
+from sqlalchemy.orm import Session
 
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.ledger.database import Transaction
-from nanoring_storage.ledger.schema import ACTIVE, REDUCTION, Job, Part, State, Task
+from nanoring_storage.ledger.schema import ACTIVE, Job, Part, State, Task
 
 log = logging.getLogger("nanoring.ledger")
 
-UNHELD = {"state": "pending", "token": None, "worker_id": None, "expires_at": None}
+NOT_LEASED = {"state": "pending", "token": None, "worker_id": None, "expires_at": None}
 
 
 def parts_of(job_id: str) -> Select[Job]:
     return select(Job).join(Part, Part.part_id == Job.id).where(Part.job_id == job_id)
 
 
-def active_wholes(part_id: str) -> Select[Job]:
+def parts_by_position(session: Session, job_id: str) -> dict[int, Job]:
+    """A part that its user has deleted is missing."""
+    rows = session.execute(parts_of(job_id).add_columns(Part.position))
+    return {position: part for part, position in rows}
+
+
+def active_parents(part_id: str) -> Select[Job]:
     """The jobs that wait for this one."""
     links = select(Part.job_id).where(Part.part_id == part_id)
     return select(Job).where(Job.id.in_(links), Job.state.in_(ACTIVE))
@@ -32,7 +40,7 @@ def refresh(session: Transaction, job: Job) -> None:
     if job.state in ACTIVE:
         pending = exists().where(Task.state == "pending", Task.job_id == job.id)
         job.due = bool(job.fresh_chunks or session.scalar(select(pending)))
-        _tell_wholes(session, job)
+        _refresh_parents(session, job)
 
 
 def _wants_reduction(session: Transaction, job: Job) -> bool:
@@ -75,10 +83,10 @@ def _follow_parts(session: Transaction, job: Job) -> bool:
     return bool(succeeded == job.parts)
 
 
-def _tell_wholes(session: Transaction, job: Job) -> None:
+def _refresh_parents(session: Transaction, job: Job) -> None:
     if not job.parts:
-        for whole in session.scalars(active_wholes(job.id)).all():
-            refresh(session, whole)
+        for parent in session.scalars(active_parents(job.id)).all():
+            refresh(session, parent)
 
 
 def end(session: Transaction, job: Job, state: State, error: str | None = None) -> None:
@@ -89,17 +97,21 @@ def end(session: Transaction, job: Job, state: State, error: str | None = None) 
     else:
         session.execute(delete(Task).where(Task.job_id == job.id, Task.chunk == REDUCTION))
         held = (Task.state == "leased", Task.job_id == job.id)
-        session.execute(update(Task).where(*held).values(UNHELD))
+        session.execute(update(Task).where(*held).values(NOT_LEASED))
     log.info("job=%s %s%s", job.id, state, f": {error}" if error else "")
-    _tell_wholes(session, job)
+    _refresh_parents(session, job)
 
 
 def cancel(session: Transaction, job: Job) -> None:
-    """With those of its parts that nobody else wants."""
     end(session, job, "cancelled")
+    cancel_unwanted_parts(session, job)
+
+
+def cancel_unwanted_parts(session: Transaction, job: Job) -> None:
+    """Of a job that has ended: those that no other job waits for, and that are not listed."""
     unasked = parts_of(job.id).where(~Job.listed, Job.state.in_(ACTIVE))
     for part in set(session.scalars(unasked)):
-        if session.scalar(active_wholes(part.id).limit(1)) is None:
+        if session.scalar(active_parents(part.id).limit(1)) is None:
             end(session, part, "cancelled")
 
 

@@ -1,4 +1,4 @@
-"""The tables of the ledger. Every change needs a migration in migrations/versions.
+"""The tables of the ledger. Every change needs a migration in ledger/migrations/versions.
 
 Times are seconds since 1970 by the database's clock, so that hosts need not agree on theirs.
 """
@@ -19,9 +19,8 @@ from sqlalchemy import (
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
 State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-DeviceWish: TypeAlias = Literal["any", "cpu", "cuda"]
+DeviceChoice: TypeAlias = Literal["any", "cpu", "cuda"]
 ACTIVE = ("queued", "running")
-REDUCTION = -1  # the index of the task that merges a job's chunks, and in the end publishes them
 
 
 class Base(DeclarativeBase):
@@ -47,7 +46,7 @@ def _job_key() -> Mapped[str]:
 
 
 class Fact(Base):
-    """About the installation: `store_id` and `version`."""
+    """About the installation: `store_id`, `version`, and each correction that was applied."""
 
     __tablename__ = "facts"
     name: Mapped[str] = mapped_column(primary_key=True)
@@ -98,13 +97,13 @@ class Job(Base):
     name: Mapped[str | None]
     shared: Mapped[bool]
     rank: Mapped[int]  # minus the priority, so that one ascending index gives the order of work
-    device: Mapped[DeviceWish] = mapped_column(Text)
+    device: Mapped[DeviceChoice] = mapped_column(Text)
     state: Mapped[State] = mapped_column(Text, default="queued")
     due: Mapped[bool] = mapped_column(default=True)  # it has work that nobody holds
 
     total: Mapped[int]  # realizations
     done: Mapped[int] = mapped_column(default=0)
-    chunk_size: Mapped[int]
+    chunk_size: Mapped[int]  # it never changes, whatever a later cost model says
     next_chunk: Mapped[int] = mapped_column(default=0)  # the first that has no task yet
     merged: Mapped[int] = mapped_column(default=0)  # chunks in the running tally
     merged_token: Mapped[str | None]  # names that tally's file
@@ -122,6 +121,13 @@ class Job(Base):
     error: Mapped[str | None]
     outcome: Mapped[dict[str, Any] | None]  # its `summary` and `warnings`
     store_digest: Mapped[str | None]  # of the published store's metadata
+    correction: Mapped[str | None]  # what a later version found wrong in its numbers
+
+    @property
+    def outdated_warning(self) -> str | None:
+        if self.correction is None:
+            return None
+        return f"This job is outdated. {self.correction} Submit its spec again for a new job."
 
     @property
     def fresh_chunks(self) -> range:
@@ -186,9 +192,9 @@ class Worker(Base):
     last_seen: Mapped[float]
 
 
-class Litter(Base):
+class PendingDeletion(Base):
     """A path in the store that is no longer wanted, kept here until it is surely gone."""
 
-    __tablename__ = "litter"
+    __tablename__ = "pending_deletions"
     path: Mapped[str] = mapped_column(primary_key=True)
     since: Mapped[float]

@@ -44,12 +44,12 @@ def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[J
         )
         busy = dict(session.execute(holders.group_by(Task.job_id)).all())
     return [
-        JobStatus(job, sorted(tags[job.id]), *_outlook(session, job, live, busy.get(job.id, 0)))
+        JobStatus(job, sorted(tags[job.id]), *_forecast(session, job, live, busy.get(job.id, 0)))
         for job in jobs
     ]
 
 
-def _outlook(
+def _forecast(
     session: Session, job: Job, live: Counter[str], busy: int
 ) -> tuple[float | None, str | None]:
     """The seconds left at the job's present pace, or what it lacks.

@@ -12,10 +12,11 @@ from typing import Any
 from sqlalchemy import ColumnElement, exists, func, or_, select, update
 from sqlalchemy.orm import Session
 
-from nanoring_storage.installation import check_version
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.database import Database, Transaction
-from nanoring_storage.ledger.schema import REDUCTION, Job, Litter, Task, User
+from nanoring_storage.ledger.schema import Job, PendingDeletion, Task, User
+from nanoring_storage.ledger.versions import check_version
 from nanoring_storage.settings import Settings
 
 
@@ -34,14 +35,15 @@ class Lease:
         return self.chunks == (REDUCTION,)
 
     @property
-    def inherited_token(self) -> str:
+    def takeover_token(self) -> str:
         """Names a tally that was taken over, apart from the one that this lease goes on to make."""
-        return f"{self.token}-inherited"
+        return f"{self.token}-takeover"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    said: dict[str, Any]  # for `Job.outcome`
+    summary: dict[str, Any]
+    warnings: list[str]
     digest: str
     realizations: int  # fewer than were asked for, if a target was met
     stored_bytes: int
@@ -53,8 +55,8 @@ class Tasks:
 
     def is_work_due(self, kind: str) -> bool:
         with self._database.read() as session:
-            lapsed = _lapsed(self._database.now(session))
-            due = or_(exists().where(*_due_for(kind)), exists().where(*lapsed))
+            expired = _expired(self._database.now(session))
+            due = or_(exists().where(*_due_for(kind)), exists().where(*expired))
             return bool(session.scalar(select(due)))
 
     def claim(self, worker_id: str, kind: str, most: Callable[[Job], int]) -> Lease | None:
@@ -67,7 +69,7 @@ class Tasks:
         """
         with self._database.write() as session:
             check_version(session)
-            self._take_back_lapsed(session)
+            self._requeue_expired(session)
             has_work = exists().where(*_due_for(kind), Job.owner == User.name)
             user = session.scalar(select(User).where(has_work).order_by(User.share_end).limit(1))
             if user is None:
@@ -93,7 +95,7 @@ class Tasks:
             return bool(session.scalars(renewal.returning(Task.chunk)).all())
 
     def finish_chunk(self, lease: Lease, chunk: int, seconds: float) -> None:
-        """Its files must be on disk by now. Saying it twice is harmless."""
+        """Its files must be on disk by now. Calling it twice is harmless."""
         with self._database.write() as session:
             task = session.get(Task, (lease.job.id, chunk))
             if task is None or task.token != lease.token:
@@ -119,14 +121,14 @@ class Tasks:
             session.delete(task)
             session.flush()
 
-    def finish_inheritance(self, lease: Lease, chunks: int) -> None:
+    def finish_takeover(self, lease: Lease, chunks: int) -> None:
         """The first chunks, if any, are now in files of this lease's token. The lease goes on."""
         with self._holding(lease) as (session, job, _):
             if job.source_id and chunks:
                 done = {"job_id": job.id, "state": "done", "token": lease.token}
                 session.add_all(Task(chunk=chunk, **done) for chunk in range(chunks))
                 job.next_chunk = job.merged = chunks
-                job.done, job.merged_token = chunks * job.chunk_size, lease.inherited_token
+                job.done, job.merged_token = chunks * job.chunk_size, lease.takeover_token
                 job.busy_seconds = job.done * job.seconds_each
             job.source_id = None
 
@@ -134,24 +136,25 @@ class Tasks:
         """`put_in_place` runs under the lock, so no stale attempt touches a published store."""
         with self._holding(lease) as (session, job, _):
             put_in_place()
-            job.outcome, job.store_digest = outcome.said, outcome.digest
+            job.outcome = {"summary": outcome.summary, "warnings": outcome.warnings}
+            job.store_digest = outcome.digest
             job.total = job.done = outcome.realizations
             session.get_one(User, job.owner).stored_bytes += outcome.stored_bytes - job.stored_bytes
             job.stored_bytes = outcome.stored_bytes
-            session.merge(Litter(path=f"{job.id}/work", since=session.now))
+            session.merge(PendingDeletion(path=f"{job.id}/work", since=session.now))
             lifecycle.end(session, job, "succeeded")
 
     def release(self, lease: Lease) -> None:
         """Give the work back unharmed, as a worker does when it is told to stop."""
         with self._holding(lease) as (session, _, _):
-            session.execute(update(Task).where(*_held(lease)).values(lifecycle.UNHELD))
+            session.execute(update(Task).where(*_held(lease)).values(lifecycle.NOT_LEASED))
 
-    def fail(self, lease: Lease, error: str, spoiled: Sequence[int] = ()) -> None:
-        """A retry computes the spoiled chunks again. REDUCTION stands for the running tally."""
+    def fail(self, lease: Lease, error: str, damaged: Sequence[int] = ()) -> None:
+        """A retry computes the damaged chunks again. REDUCTION stands for the running tally."""
         with self._holding(lease) as (session, job, _):
-            if REDUCTION in spoiled:
-                spoiled, job.merged, job.merged_token = range(job.merged), 0, None
-            for chunk in spoiled:
+            if REDUCTION in damaged:
+                damaged, job.merged, job.merged_token = range(job.merged), 0, None
+            for chunk in damaged:
                 task = session.get_one(Task, (job.id, chunk))
                 if task.state == "done":
                     task.state, task.token = "pending", None
@@ -168,8 +171,8 @@ class Tasks:
             yield session, job, tasks
             lifecycle.refresh(session, job)
 
-    def _take_back_lapsed(self, session: Transaction) -> None:
-        for task in session.scalars(select(Task).where(*_lapsed(session.now))).all():
+    def _requeue_expired(self, session: Transaction) -> None:
+        for task in session.scalars(select(Task).where(*_expired(session.now))).all():
             job = session.get_one(Job, task.job_id)
             if job.state == "failed":  # by an earlier one of this loop
                 continue
@@ -179,7 +182,7 @@ class Tasks:
             task.state, task.token, task.worker_id, task.expires_at = "pending", None, None, None
             task.losses += 1
             if task.losses >= self._settings.max_attempts:
-                lifecycle.end(session, job, "failed", _killer(job, task))
+                lifecycle.end(session, job, "failed", _too_many_losses(job, task))
             lifecycle.refresh(session, job)
 
 
@@ -187,7 +190,7 @@ def _due_for(kind: str) -> tuple[ColumnElement[bool], ...]:
     return Job.due == True, Job.device.in_(("any", kind))  # noqa: E712 (SQLite's index needs the =)
 
 
-def _lapsed(now: float) -> tuple[ColumnElement[bool], ...]:
+def _expired(now: float) -> tuple[ColumnElement[bool], ...]:
     return Task.state == "leased", Task.expires_at < now
 
 
@@ -207,7 +210,7 @@ def _next_tasks(session: Session, job: Job, most: int) -> list[Task]:
     return tasks
 
 
-def _killer(job: Job, task: Task) -> str:
+def _too_many_losses(job: Job, task: Task) -> str:
     work = "merging the result"
     if task.chunk != REDUCTION:
         realizations = job.realizations(task.chunk)

@@ -7,7 +7,7 @@ from sqlalchemy import delete, func, select
 from sqlalchemy.orm import Session
 
 from nanoring_storage.ledger.database import Database
-from nanoring_storage.ledger.lifecycle import active_wholes
+from nanoring_storage.ledger.lifecycle import active_parents
 from nanoring_storage.ledger.schema import Job, Task, User, Worker
 from nanoring_storage.ledger.status import live_workers
 from nanoring_storage.settings import Settings
@@ -32,17 +32,17 @@ class Totals:
     stored_bytes: int
 
 
-class Roster:
+class Workers:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._lease_seconds = database, settings.lease_seconds
 
-    def report(self, worker: Worker) -> None:
+    def heartbeat(self, worker: Worker) -> None:
         with self._database.write() as session:
             worker.last_seen = session.now
             session.merge(worker)
             session.execute(delete(Worker).where(Worker.last_seen < session.now - _FORGET_SECONDS))
 
-    def leave(self, worker_id: str) -> None:
+    def remove(self, worker_id: str) -> None:
         with self._database.write() as session:
             session.execute(delete(Worker).where(Worker.id == worker_id))
 
@@ -50,7 +50,7 @@ class Roster:
         with self._database.read() as session:
             return live_workers(session, self._database.now(session) - self._lease_seconds)
 
-    def workers(self, user: str) -> list[WorkerStatus]:
+    def statuses(self, user: str) -> list[WorkerStatus]:
         with self._database.read() as session:
             since = self._database.now(session) - self._lease_seconds
             held = session.execute(select(Task, Job).join(Job).where(Task.state == "leased")).all()
@@ -79,5 +79,5 @@ class Roster:
 
 def _seen_as(session: Session, user: str, job: Job) -> str | None:
     """The id under which the user knows a job: its own, or that of a sweep it is a part of."""
-    known = [job] if job.listed else session.scalars(active_wholes(job.id))
+    known = [job] if job.listed else session.scalars(active_parents(job.id))
     return next((each.id for each in known if each.shared or each.owner == user), None)

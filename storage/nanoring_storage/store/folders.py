@@ -29,9 +29,9 @@ import numpy as np
 from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.ensembles.chunks import Reduced
 from nanoring_engine.ensembles.tally import Tally
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.durable import make_folder, sync
 from nanoring_storage.errors import DamagedError
-from nanoring_storage.ledger.schema import REDUCTION
 from nanoring_storage.settings import Settings
 
 Wanted: TypeAlias = Callable[[str], bool]  # whether to read a variable

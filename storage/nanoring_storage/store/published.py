@@ -8,6 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from nanoring_engine.ensembles.result import with_warning
 from nanoring_storage.errors import NotFoundError
 from nanoring_storage.store.zarr_codec import checked, damaged
 from nanoring_storage.store.zarr_layout import METADATA, arrays_of, chunk_counts, chunk_key, keys_of
@@ -15,12 +16,17 @@ from nanoring_storage.store.zarr_reader import open_dataset
 
 
 class Published:
-    def __init__(self, folder: Path, digest: str) -> None:
+    def __init__(self, folder: Path, digest: str, warning: str | None = None) -> None:
+        """The warning joins the store's own in all that is read. The files stay as they are."""
         self._folder = folder
         self._root = self._file(METADATA)
         if hashlib.sha256(self._root).hexdigest() != digest:
             raise damaged(METADATA, "has changed")
-        self._arrays = arrays_of(json.loads(self._root))
+        root = json.loads(self._root)
+        self._arrays = arrays_of(root)
+        if warning:
+            root["attributes"] = with_warning(root["attributes"], warning)
+            self._root = json.dumps(root).encode()
 
     @cached_property
     def dataset(self) -> xr.Dataset:

@@ -1,4 +1,4 @@
-"""Alembic's entry point. `nanoring_storage.installation` runs it inside its own transaction."""
+"""Alembic's entry point. `ledger/versions.py` runs it inside the transaction of `migrate`."""
 
 from alembic import context
 

@@ -1,4 +1,4 @@
-"""`python _tether.py PARENT_PID COMMAND…` becomes COMMAND, which on Linux ends with its parent."""
+"""Given `PARENT_PID COMMAND…`, this script becomes COMMAND, which on Linux ends with its parent."""
 
 import ctypes
 import os

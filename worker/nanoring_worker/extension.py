@@ -9,14 +9,15 @@ from nanoring_engine.ensembles.chunks import Reduced
 from nanoring_engine.ensembles.plan import EnsemblePlan
 from nanoring_engine.ensembles.result import as_samples
 from nanoring_engine.ensembles.tally import Tally
-from nanoring_storage.ledger.schema import REDUCTION, Job
+from nanoring_storage.constants import REDUCTION
+from nanoring_storage.ledger.schema import Job
 from nanoring_storage.ledger.tasks import Lease
 from nanoring_storage.results import Results
 
 log = logging.getLogger("nanoring.worker")
 
 
-def inherit(
+def take_over(
     results: Results,
     lease: Lease,
     plan: EnsemblePlan,
@@ -25,7 +26,8 @@ def inherit(
 ) -> int:
     """Copy the source's whole chunks, and its incomplete one as a head. Returns how many are whole.
 
-    Nothing is taken if a fresh run could end otherwise: on another kind of device, or sooner.
+    Both jobs have one chunk size. Nothing is taken if a fresh run could end otherwise: on another
+    kind of device, sooner, or by the error of a mean that the source lacks.
     """
     job, folder = lease.job, results.folder(lease.job.id)
     stored, tallies = results.published(source).dataset, results.folder(source.id).read_final()
@@ -33,6 +35,8 @@ def inherit(
     rest = tallies[bool(whole.count) :] if source.total <= job.total else ()
     kinds = {name.partition(" ")[0] for tally in tallies for name in tally.devices}
     if plan.may_stop_before(whole) or not (job.device == "any" or kinds == {job.device}):
+        return 0
+    if not all(map(plan.can_judge, tallies)):
         return 0
 
     def samples(chunk: int) -> dict[str, HostArray]:
@@ -49,7 +53,7 @@ def inherit(
     if rest:
         folder.write_head(count, Reduced(rest, samples(count)))
     if count:
-        folder.write_tallies(REDUCTION, lease.inherited_token, [whole])
+        folder.write_tallies(REDUCTION, lease.takeover_token, [whole])
     taken = source.total if rest else whole.count
     log.info("job=%s takes over %d realizations of job=%s", job.id, taken, source.id)
     return count
