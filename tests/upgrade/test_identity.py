@@ -1,0 +1,57 @@
+"""A spec of the release is still the same spec, and the migration keeps its job."""
+
+import json
+from contextlib import closing
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import func, select
+
+from nanoring_engine.specs import make_plan
+from nanoring_storage.installation import migrate
+from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.schema import Base, Job, JobSpec, Part, PendingDeletion, Task
+from support.release import JOBS, frozen_row, frozen_rows, restore
+
+
+def test_a_submitted_spec_is_completed_to_the_same_text():
+    for name, job in JOBS.items():
+        assert make_plan(job["spec"]).spec_json == frozen_row(name)["spec_json"], name
+
+
+def test_a_completed_spec_keeps_its_text_and_its_fingerprint():
+    for row in frozen_rows().values():
+        plan = make_plan(json.loads(row["spec_json"]))
+        assert (plan.spec_json, plan.fingerprint) == (row["spec_json"], row["fingerprint"])
+
+
+@pytest.mark.parametrize("name", [name for name in JOBS if frozen_row(name)["parts"]])
+def test_a_sweep_or_a_check_has_the_same_parts(name):
+    stored = [frozen_rows()[part]["spec_json"] for part in frozen_row(name)["parts"]]
+    assert [part.spec_json for part in make_plan(JOBS[name]["spec"]).parts] == stored
+
+
+def test_the_migration_changes_only_the_families(new_url, tmp_path):
+    settings, frozen = restore(tmp_path, new_url(), with_store=False), frozen_rows()
+    migrate(settings)
+    with closing(Database(settings)) as database, database.read() as session:
+        context = MigrationContext.configure(session.connection())
+        assert compare_metadata(context, Base.metadata) == []
+        jobs = session.execute(select(Job, JobSpec.text).join(JobSpec)).all()
+        links, done, deletions = (
+            session.scalar(select(func.count()).select_from(table).where(*only))
+            for table, *only in ([Part], [Task, Task.state == "done"], [PendingDeletion])
+        )
+    assert {job.id for job, _ in jobs} == frozen.keys()
+    same = ("fingerprint", "state", "total", "done", "chunk_size", "merged_token", "source_id")
+    for job, spec_json in jobs:
+        row = frozen[job.id]
+        assert [spec_json, *(getattr(job, n) for n in same)] == [
+            *map(row.get, ("spec_json", *same))
+        ]
+        assert job.family == (None if job.parts else make_plan(json.loads(spec_json)).family)
+        assert job.correction is None
+    assert links == sum(len(row["parts"]) for row in frozen.values())
+    assert done == sum(len(row["chunks_done"]) for row in frozen.values())
+    assert deletions == sum(row["state"] == "succeeded" for row in frozen.values())
