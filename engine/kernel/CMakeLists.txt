@@ -13,8 +13,11 @@ install(TARGETS _kernel DESTINATION nanoring_engine)
 install(DIRECTORY ../../examples/ DESTINATION nanoring_engine/example_specs)
 
 # For each method, the headers of its CUDA kernel in the order in which they include each other.
-set(methods d1)
+set(methods d1 fock heom)
 set(d1_headers d1/launch.hpp d1/equations.hpp d1/observables.hpp d1/integrator.hpp)
+set(fock_headers series.hpp density.hpp fock/launch.hpp fock/hamiltonian.hpp fock/observables.hpp
+    fock/propagator.hpp)
+set(heom_headers series.hpp density.hpp heom/launch.hpp heom/equations.hpp heom/propagator.hpp)
 
 # No -ffast-math: the step control must see NaN, and exp and sin round by adding a large number.
 function(add_cpu_build name)

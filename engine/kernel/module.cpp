@@ -9,7 +9,7 @@
 #include "cpu.hpp"
 #include "d1/launch.hpp"
 
-#define NANORING_KERNELS(each) each(d1) each(pair_sums)
+#define NANORING_KERNELS(each) each(d1) each(pair_sums) each(fock) each(heom)
 #define NANORING_DECLARE(kernel) extern const CpuKernel kernel;
 #define NANORING_LIST(kernel) {#kernel, &kernel},
 #define NANORING_BUILD(name, pack_bytes)                                   \

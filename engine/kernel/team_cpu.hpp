@@ -12,11 +12,14 @@ template <class R>
 struct CpuTeam : Simd<R> {
     using Real = R;
     using Pack = typename Simd<R>::Pack;
-    static constexpr int lanes = Simd<R>::lanes, unroll = 6;
+    static constexpr int lanes = Simd<R>::lanes, unroll = 6, tile = 4, group = lanes;
 
     bool leads() const { return true; }
     void barrier() const {}
     Real sum(Pack x) const { return Simd<R>::sum_lanes(x); }
+    Real total(Real x) const { return x; }
+    static Real lane(Pack x, int i) { return x[i]; }
+    static void prefetch(const Pack* address) { __builtin_prefetch(address); }
 
     template <class F>
     NANORING_INLINE void each(int count, F f) const {

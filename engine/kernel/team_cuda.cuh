@@ -4,6 +4,7 @@
 #pragma once
 
 #define NANORING_OUTLINE __forceinline__
+#define NANORING_INLINE __forceinline__
 
 namespace nanoring {
 
@@ -11,7 +12,7 @@ template <class R>
 struct CudaTeam {
     using Real = R;
     using Pack = R;
-    static constexpr int lanes = 1, unroll = 1, warp = 32;
+    static constexpr int lanes = 1, unroll = 1, warp = 32, tile = 1, group = warp;
 
     int member, members;  // threadIdx.x and blockDim.x, a multiple of the warp
     Real* exchange;       // [2 × members] of shared memory
@@ -22,6 +23,9 @@ struct CudaTeam {
     static double root(double x) { return sqrt(x); }
     static float root(float x) { return sqrtf(x); }
     static Real sum_lanes(Real x) { return x; }
+    static Real lane(Real x, int) { return x; }
+    static void prefetch(const Real*) {}
+    Real total(Real x) const { return sum(x); }
 
     struct Complex {
         Real re, im;
@@ -115,3 +119,14 @@ struct CudaTeam {
 };
 
 }  // namespace nanoring
+
+// The options that devices/cuda_build.py passes define NANORING_REAL and NANORING_MAX_THREADS.
+// Asking for two blocks on a multiprocessor holds a thread to 128 registers.
+#define NANORING_ENTRY \
+    extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, 2) nanoring_advance
+
+// A team's `exchange`, and whatever else a launch has asked for.
+extern __shared__ NANORING_REAL nanoring_shared[];
+
+using BlockTeam = nanoring::CudaTeam<NANORING_REAL>;
+inline BlockTeam this_block() { return {int(threadIdx.x), int(blockDim.x), nanoring_shared}; }

@@ -38,9 +38,10 @@ class PropagationPlan(DisorderPlan):
 
     def __init__(self, spec: PropagationSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
-        per_site, time = spec.phonons.per_site, spec.time
-        limits.check("modes", self.sites * per_site, "phonons", f"{per_site} modes for each site")
+        time = spec.time
         limits.check("times", time.count, "time.step_fs", time.step_fs)
+        if modes := self.method.sizes.get("phonon"):
+            limits.check("modes", modes, "phonons", f"{spec.phonons.per_site} modes for each site")
         self.sizes |= {"time": time.count, **self.method.sizes}
 
     @property

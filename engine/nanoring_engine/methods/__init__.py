@@ -11,15 +11,39 @@ from nanoring_engine.methods.base import Method, ThirdOrder
 from nanoring_engine.methods.controls import Controls
 from nanoring_engine.methods.d1 import D1, D1Solver
 from nanoring_engine.methods.fock import Fock, FockSolver
+from nanoring_engine.methods.heom import Heom, HeomSolver
 from nanoring_engine.methods.problem import Setup
 
-METHODS: dict[type[Controls], type[Any]] = {D1Solver: D1, FockSolver: Fock}
-KERNELS = ("d1",)  # that a GPU compiles
+METHODS: dict[type[Controls], type[Any]] = {D1Solver: D1, FockSolver: Fock, HeomSolver: Heom}
+KERNELS = ("d1", "fock", "heom")  # that a GPU compiles
 # What each method changes in the spec by which a GPU proves itself.
-SELF_CHECKS: dict[str, dict[str, Any]] = {"D1": {"solver": {}}}
+SELF_CHECKS: dict[str, dict[str, Any]] = {
+    "D1": {"solver": {}},
+    "Fock": {
+        "solver": {"method": "fock", "max_phonons": 2},
+        "system": {"type": "ring", "sites": 3},
+    },
+    "HEOM": {
+        "solver": {"method": "heom", "depth": 2, "bath_terms": 0},
+        "system": {"type": "ring", "sites": 3},
+        "phonons": {
+            "type": "spectral_density",
+            "components": [
+                {"type": "drude_lorentz", "reorganization_cm1": 200, "rate_cm1": 200},
+                {
+                    "type": "brownian",
+                    "reorganization_cm1": 90,
+                    "frequency_cm1": 400,
+                    "rate_cm1": 50,
+                },
+            ],
+            "temperature_k": 1000,
+        },
+    },
+}
 
 AnySolver: TypeAlias = Annotated[
-    D1Solver | FockSolver, Field(discriminator="method"), default_type("d1", "method")
+    D1Solver | FockSolver | HeomSolver, Field(discriminator="method"), default_type("d1", "method")
 ]
 DEFAULT_SOLVER = D1Solver()
 

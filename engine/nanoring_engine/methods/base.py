@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+import psutil
 import xarray as xr
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace
@@ -52,6 +53,11 @@ class Method(ABC):
     @abstractmethod
     def seconds(self) -> float:
         """Of one trajectory on one core. It cuts jobs into chunks, so the spec alone decides it."""
+
+    @property
+    def together(self) -> int:
+        """So many trajectories cost a CPU no more than one does. A power of two."""
+        return 1
 
     @abstractmethod
     def bytes(self, keep_states: bool) -> int:
@@ -126,3 +132,9 @@ def drift(xp: Namespace, values: DeviceArray) -> DeviceArray:
 
 def not_conserved(method: Method) -> str | None:
     return None if method.setup.damping is None else "a sink conserves neither norm nor energy"
+
+
+def memory_for(limits: Limits) -> int:
+    """The bytes that one trajectory may take."""
+    total = int(psutil.virtual_memory().total)
+    return total if limits.allows("memory_bytes", total) else limits.max_memory_bytes

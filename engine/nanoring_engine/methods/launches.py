@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, HostArray
+from nanoring_engine.base.arrays import DeviceArray, HostArray, Indices, Namespace
 from nanoring_engine.devices import Device
 
 # Short enough for a cancel to be felt, and for the watchdog of a GPU that drives a display.
@@ -48,3 +48,13 @@ def budgets(step_flops: float) -> Iterator[int]:
         budget, started = max(1, min(budget, 10**9)), time.perf_counter()
         yield int(budget)
         budget *= min(4, LAUNCH_SECONDS / (time.perf_counter() - started))
+
+
+def merged(
+    xp: Namespace, parts: Sequence[tuple[Indices, Mapping[str, DeviceArray]]]
+) -> dict[str, DeviceArray]:
+    """The arrays of a batch, from those of some of its rows at a time."""
+    if len(parts) == 1:
+        return dict(parts[0][1])
+    order = xp.asarray(np.argsort(np.concatenate([rows for rows, _ in parts])))
+    return {name: xp.concatenate([each[name] for _, each in parts])[order] for name in parts[0][1]}

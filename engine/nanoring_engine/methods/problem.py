@@ -8,7 +8,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.model.disorder import Disorder
 from nanoring_engine.model.phonons import Phonons
@@ -48,6 +48,24 @@ class Setup:
     def half_width(self) -> float:
         """About how far a level lies from the mean site energy, cm⁻¹."""
         return self.aggregate.half_width + self.disorder.half_width + self.loss
+
+    @cached_property
+    def _clean_band(self) -> Floats:
+        levels = np.linalg.eigvalsh(self.aggregate.hamiltonian) - self.aggregate.mean_energy
+        return np.round(levels[[0, -1]], 6)  # threads change LAPACK's last bits
+
+    def band(self, margin: int) -> tuple[float, float]:
+        """An interval for the levels, less the mean site energy. With a margin of 0 it holds those
+        of most realizations, and each one more widens it by half."""
+        (low, high), more = self._clean_band.tolist(), self.disorder.half_width * 1.5**margin + 1e-3
+        return low - more, high + more
+
+    def margins(self, hamiltonians: Floats) -> Indices:
+        """For each, the least margin whose band holds its levels."""
+        levels, (low, high) = np.linalg.eigvalsh(hamiltonians), self._clean_band
+        beyond = np.maximum(low - levels[:, 0], levels[:, -1] - high) - 1e-3
+        ratio = np.maximum(beyond / max(self.disorder.half_width, 1e-300), 1)
+        return np.asarray(np.ceil(np.log(ratio) / np.log(1.5)), np.intp)
 
 
 @dataclass(frozen=True)

@@ -61,13 +61,18 @@ class Bath:
             return mean.real.reshape(*mean.shape[:-1], self.sites, -1)
         return (mean @ xp.asarray(plane_waves(self.sites).T.copy())).real
 
-    def propagated(self, stop_fs: float, tolerance: float) -> "Modes":
+    def propagated(self, stop_fs: float, tolerance: float, negligible: float = 0) -> "Modes":
         """Modes that no site couples to are left out. So are twins too cold to matter: one is
-        displaced by at most |f| √n̄ t, and changes an observable by the square of that."""
+        displaced by at most |f| √n̄ t, and changes an observable by the square of that.
+
+        The coldest twins are also left out while their n̄ add up to at most `negligible`. That sum
+        bounds the chance of a thermal phonon in them, and so the change of any probability."""
         coupled = np.flatnonzero(self.strength)
         warmth = occupation(self.frequency[coupled], self.temperature_k)
         effect = warmth * (self.strength[coupled] * stop_fs * RAD_PER_FS) ** 2
-        partners = np.flatnonzero(effect * len(coupled) > tolerance)
+        ascending = np.sort(warmth)
+        colder = ascending.cumsum()[np.searchsorted(ascending, warmth, side="right") - 1]
+        partners = np.flatnonzero((effect * len(coupled) > tolerance) & (colder > negligible))
         return Modes(self, coupled, partners, warmth[partners])
 
 

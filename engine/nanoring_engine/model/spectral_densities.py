@@ -133,6 +133,13 @@ def _measure(component: Component, more: Floats) -> tuple[Floats, Floats]:
     return nodes, (half * weights).ravel() * component.weight(nodes)
 
 
+def reorganization(component: Component) -> float:
+    """λ in cm⁻¹."""
+    if isinstance(component, Tabulated):
+        return float(_measure(component, np.zeros(0))[1].sum())
+    return component.reorganization_cm1
+
+
 def default_limit(components: Sequence[Component]) -> float:
     """Rounded up to two digits. A narrow peak is not cut near its top."""
     limit = 0.0

@@ -1,6 +1,7 @@
-"""The full wave function, with at most `max_phonons` quanta in the undisplaced basis.
+"""The Fock solver in plain arrays, for NumPy and CuPy: the kernel's reference.
 
-A state is ψ (occupations, N). With H = c + w X and the spectrum of X within ±1,
+A state is ψ (occupations, N), in the undisplaced basis and in double precision. With H = c + w X
+and the spectrum of X within ±1,
 
     exp(−iHt) ψ = e^{−ict} Σ_k (2 − δ_k0) (−i)^k J_k(wt) T_k(X) ψ.
 
@@ -15,16 +16,15 @@ from scipy.special import jv
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, squared_modulus
 from nanoring_engine.devices import Device
+from nanoring_engine.methods import density
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.fock.solution import FockSolution
-from nanoring_engine.methods.fock.space import FockSpace
+from nanoring_engine.methods.fock.space import FockSpace, phonon_bounds
 from nanoring_engine.methods.fock.spec import FockSolver
 from nanoring_engine.methods.problem import CancelCheck
-from nanoring_engine.model.bath import plane_waves
 
-VECTORS = 48  # that it holds at once
-_OUTPUTS = VECTORS // 3  # that one series serves, at most
-_TERMS = VECTORS // 4  # that are added to them in one product
+_OUTPUTS = 16  # that one series serves, at most
+_TERMS = 12  # that are added to them in one product
 _LONGEST_SERIES = 200  # wt
 _MOST_DECAY = 1  # in one series, as a power of e. A sink makes the T_k grow.
 
@@ -37,9 +37,8 @@ def solve(
     for k, start in zip(problem.full_hamiltonian(), problem.amplitudes, strict=True):
         real_k = xp.asarray(k.real.copy())
         seen = [fock.observe(*each, real_k) for each in fock.propagate(k, start, check_cancel)]
-        runs.append({name: xp.stack([each[name] for each in seen]) for name in seen[0]})
-    arrays = {name: xp.stack([run[name] for run in runs]) for name in runs[0]}
-    return FockSolution(problem.times_fs, **arrays)
+        runs.append(density.stacked(xp, seen))
+    return FockSolution(problem.times_fs, **density.stacked(xp, runs))
 
 
 class _Fock:
@@ -48,9 +47,10 @@ class _Fock:
         self.xp = xp = device.xp
         self.space = space = FockSpace(problem.frequency, solver.quanta)
         self.interaction = device.sparse(space.interaction(problem.coupling))
-        self.energy, self.waves = xp.asarray(space.energy), xp.asarray(plane_waves(problem.sites))
+        self.energy = xp.asarray(space.energy)
         self.raised, self.factor = xp.asarray(space.raised), xp.asarray(space.factor)
-        self.dipole_products = xp.asarray(problem.dipole_products)
+        twins = space.twin_energy(problem.frequency, problem.partners, problem.warmth)
+        self.twin_diagonal, self.pairs, self.pair_weights = map(xp.asarray, twins)
         self.coupling = xp.asarray(problem.coupling)
 
     def propagate(
@@ -80,14 +80,9 @@ class _Fock:
                 state, scale = state / length, scale * length
 
     def _bounds(self, k: Complexes) -> tuple[float, float, float]:
-        """The middle and half the width of an interval that holds Re H, and a bound on Im H.
-
-        On each site the interaction is F (B† + B) for one collective mode B, with F = ‖f_n‖.
-        """
-        levels, energy = np.linalg.eigvalsh(k.real), self.space.energy
-        ladder = np.diag(np.sqrt(np.arange(1, self.solver.quanta + 1)), -1)
-        force = np.linalg.norm(self.problem.coupling, axis=1).max() * np.linalg.eigvalsh(ladder)[-1]
-        low, high = levels[0] + energy.min() - force, levels[-1] + energy.max() + force
+        """The middle and half the width of an interval that holds Re H, and a bound on Im H."""
+        phonons = phonon_bounds(self.problem.frequency, self.problem.coupling, self.solver.quanta)
+        low, high = np.linalg.eigvalsh(k.real)[[0, -1]] + phonons
         loss = float(np.abs(k.imag).sum(axis=1).max())
         return (low + high) / 2, max((high - low) / 2, 4 * loss, 1e-6), loss
 
@@ -135,45 +130,20 @@ class _Fock:
         """The fields of a `FockSolution` at one time."""
         xp, inner, weight = self.xp, self.space.inner, scale**2
         conjugate = psi.conj()
-        rho = conjugate.T @ psi  # ρ_nm as the D1 equations index it: ⟨m|ρ|n⟩
-        population, modulus = rho.diagonal().real, xp.abs(rho)
+        rho = psi.T @ conjugate
         by_state = squared_modulus(psi).sum(axis=1)
         lowered = xp.zeros((self.problem.modes, len(rho)), dtype=complex)  # ⟨ψ|n⟩ b_q ⟨n|ψ⟩
         for mode in range(self.problem.modes):
             lowered[mode] = self.factor[:, mode] @ (conjugate[:inner] * psi[self.raised[:, mode]])
-        values = {
-            "population": population,
-            "momentum_population": (self.waves * (rho @ self.waves.conj())).real.sum(axis=0),
-            "mean_displacement": lowered.sum(axis=1),
-            "superradiance": (self.dipole_products * rho.real).sum(),
-            "exciton_energy": (k * rho.real).sum(),
-            "phonon_energy": (self.energy * by_state).sum(),
-            "twin_energy": self._twin_energy(psi, by_state),
-            "interaction_energy": -2 * (self.coupling.conj().T * lowered).real.sum(),
+        joined = (conjugate[self.pairs[:, 0]] * psi[self.pairs[:, 1]]).real.sum(axis=1)
+        twin = (self.twin_diagonal * by_state).sum() + (self.pair_weights * joined).sum()
+        values = density.observe(xp, self.problem, k, rho, weight) | {
+            "mean_displacement": weight * lowered.sum(axis=1),
+            "phonon_energy": weight * (self.energy * by_state).sum(),
+            "twin_energy": weight * twin,
+            "interaction_energy": -2 * weight * (self.coupling.conj().T * lowered).real.sum(),
+            "top_shell_weight": by_state[inner:].sum() / by_state.sum(),
         }
-        values = {name: weight * value for name, value in values.items()}
         if self.problem.keep_states:
-            values |= {"amplitude": scale * psi[0], "density": weight * rho.conj()}
-        return values | {
-            "coherence_size": modulus.sum() ** 2 / (len(rho) * (modulus**2).sum()),
-            "inverse_population_ratio": population.sum() ** 2 / (population**2).sum(),
-            "top_shell_weight": by_state[inner:].sum() / by_state.sum() * bool(self.problem.modes),
-        }
-
-    def _twin_energy(self, psi: DeviceArray, by_state: DeviceArray) -> DeviceArray:
-        """Σ ω (n̄ a†a + (n̄+1) ã†ã + 2 √(n̄(n̄+1)) Re aã)"""
-        problem, total = self.problem, self.xp.zeros(())
-        deep = self.space.deep
-        first_twin = problem.modes - len(problem.partners)
-        for twin, (mode, warmth) in enumerate(
-            zip(problem.partners.tolist(), problem.warmth.tolist(), strict=True), first_twin
-        ):
-            own, other = (
-                self.factor[:, q] ** 2 @ by_state[self.raised[:, q]] for q in (mode, twin)
-            )
-            once = self.raised[:deep, mode]
-            overlaps = (psi[:deep].conj() * psi[self.raised[once, twin]]).real.sum(axis=1)
-            pair = (self.factor[:deep, mode] * self.factor[once, twin] * overlaps).sum()
-            mixed = warmth * own + (warmth + 1) * other + 2 * (warmth * (warmth + 1)) ** 0.5 * pair
-            total = total + float(problem.frequency[mode]) * mixed
-        return total
+            values |= {"amplitude": scale * psi[0], "density": weight * rho}
+        return values

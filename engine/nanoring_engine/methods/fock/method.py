@@ -1,8 +1,8 @@
 """Fock as a method: its cost, its variables and its warnings."""
 
 import math
+from functools import cached_property
 
-import psutil
 import xarray as xr
 
 from nanoring_engine.base.errors import refusal
@@ -10,14 +10,16 @@ from nanoring_engine.base.limits import Limits, rounded
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.methods import discrete
-from nanoring_engine.methods.base import FLOPS, Quantity
+from nanoring_engine.methods.base import FLOPS, Quantity, memory_for
 from nanoring_engine.methods.fock import arrays
+from nanoring_engine.methods.fock.fused import FusedFock, term_flops, vector_counts
 from nanoring_engine.methods.fock.solution import FockSolution
 from nanoring_engine.methods.fock.spec import FockSolver
 from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
+from nanoring_engine.model.bath import Modes
 
 _HEAVY_TOP_SHELL = 0.01
-_SECONDS_PER_LINK = 3e-9  # of a sparse product
+_BYTES_PER_LINK = 140  # at the peak, while the tables are built
 _TOP_SHELL = Variable((), "1", "largest weight in the top phonon shell", Keep.WORST)
 
 
@@ -49,39 +51,76 @@ class Fock(discrete.DiscreteMethod):
     def states(self) -> int:
         return self.setup.sites * self.occupations(self.solver.quanta)
 
+    @cached_property
+    def modes(self) -> Modes:
+        solver = self.solver
+        return self.bath.propagated(
+            self.setup.stop_fs, solver.allowed_error, solver.negligible_occupation
+        )
+
     @property
     def _links(self) -> int:
-        couplings = len(self.modes) * (1 if self.bath.is_local else self.setup.sites)
-        return 2 * couplings * self.occupations(self.solver.quanta - 1)
+        return len(self.modes) * self.occupations(self.solver.quanta - 1)
+
+    @property
+    def _stride(self) -> int:
+        """Of a row of sites, with the padding of a usual processor."""
+        lanes = 32 // self.solver.real.itemsize
+        return -(-self.setup.sites // lanes) * lanes
+
+    @property
+    def _vector_bytes(self) -> int:
+        return 2 * self.states * self.solver.real.itemsize
 
     @property
     def seconds(self) -> float:
         setup, quanta = self.setup, self.solver.quanta
-        width = quanta * self.highest_frequency / 2 + 2 * self.force * math.sqrt(quanta)
-        products = 2 * (setup.half_width + width) * setup.duration + 3 * setup.outputs
-        dense = self.states * (2e-8 + 8 * setup.sites / FLOPS)
-        return products * (5e-5 + _SECONDS_PER_LINK * self._links + dense)
+        sides = 2 if len(self.modes.partners) else 1  # twins have negative frequencies
+        phonons = math.hypot(
+            sides * quanta * self.highest_frequency / 2, 2 * self.force * quanta**0.5
+        )
+        radians = (0.7 * setup.half_width + phonons) * setup.duration
+        _, outputs = vector_counts(self._vector_bytes, setup.outputs)
+        terms = 1.1 * radians + 14 * max(setup.outputs / outputs, radians / 200) + 2 * setup.outputs
+        flops = term_flops(self.occupations(quanta), self._links, self._stride)
+        return 1e-4 + terms * (2e-7 + flops * self.solver.real.itemsize / (4 * FLOPS))
 
     def bytes(self, keep_states: bool) -> int:
-        kept = self.setup.outputs * 48 * self.setup.sites**2 * keep_states
-        return self.run_bytes + kept + 16 * arrays.VECTORS * self.states + 64 * self._links
+        setup, size = self.setup, self._vector_bytes
+        vectors = sum(vector_counts(size, setup.outputs)) * size * self._stride // setup.sites
+        rows = 8 * self._stride * len(self.modes) * (2 * self.solver.quanta + 6)
+        kept = setup.outputs * 48 * setup.sites**2 * keep_states
+        return self.run_bytes + kept + vectors + rows + _BYTES_PER_LINK * self._links
 
     def check_fits(self, limits: Limits, keep_states: bool) -> None:
-        size, room = self.bytes(keep_states), psutil.virtual_memory().total
-        if not limits.allows("memory_bytes", size):
-            room = limits.max_memory_bytes
-        if size > room:
-            raise refusal(
-                "solver.max_phonons",
-                self.solver.max_phonons,
-                f"{self.setup.sites} sites and {len(self.modes)} modes then have "
-                f"{rounded(self.states)} states, which need {rounded(size)} bytes of the "
-                f"{rounded(room)} there are",
-                "Give fewer phonons or modes, or use the method d1.",
-            )
+        size, room = self.bytes(keep_states), memory_for(limits)
+        if size <= room:
+            return
+        fewer = (
+            Fock(self.setup, self.solver.model_copy(update={"max_phonons": quanta}))
+            for quanta in range(self.solver.quanta - 1, 0, -1)
+        )
+        fit = next((each.solver for each in fewer if each.bytes(keep_states) <= room), None)
+        raise refusal(
+            "solver.max_phonons",
+            self.solver.max_phonons,
+            f"{self.setup.sites} sites and {len(self.modes)} modes then have "
+            f"{rounded(self.states)} states, which need {rounded(size)} bytes of the "
+            f"{rounded(room)} there are",
+            f"max_phonons = {fit.quanta} would fit."
+            if fit
+            else "No cutoff would fit. Give fewer modes or times, or use the method d1.",
+        )
+
+    @cached_property
+    def _fused(self) -> FusedFock:
+        return FusedFock(self.setup, self.modes, self.solver)
 
     def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> FockSolution:
-        return arrays.solve(self.with_modes(problem), self.solver, device, check_cancel)
+        whole = self.with_modes(problem)
+        if device.prefers_kernel(problem.sites):
+            return self._fused.solve(whole, device, check_cancel)
+        return arrays.solve(whole, self.solver, device, check_cancel)
 
     def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> FockSolution:
         return self.solve(problem, device, check_cancel)

@@ -1,46 +1,28 @@
 """The states of Q modes with at most M quanta in all, and the operators on them."""
 
 import math
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import sparse
 
 from nanoring_engine.base.arrays import Complexes, Floats, Indices
+from nanoring_engine.methods.occupations import Occupations
 
 
-class FockSpace:
-    """States come shell by shell, the vacuum first. `inner` of them lie below the top shell, and
-    `deep` below the top two.
+class FockSpace(Occupations):
+    """`inner` states lie below the top shell, and `deep` below the top two.
 
     b†_q takes the inner state i to the state `raised[i, q]`, with the factor `factor[i, q]`.
     """
 
     def __init__(self, frequency: Floats, most: int) -> None:
         modes = len(frequency)
-        starts = [0, *(math.comb(modes + quanta, quanta) for quanta in range(most + 1))]
-        self.deep, self.inner, self.size = starts[-3:]
-        self.energy = np.zeros(self.size)
-        self.raised: Indices = np.zeros((self.inner, modes), np.intp)
-        self.factor = np.zeros((self.inner, modes))
-        # A state is the ascending list m_0 ≤ m_1 ≤ … of its quanta's modes. Its place in its shell
-        # is Σ_k C(m_k + k, k + 1), by the combinatorial number system.
-        table = np.array(
-            [[math.comb(m + k, k + 1) for m in range(modes)] for k in range(most)], np.intp
-        ).reshape(most, modes)
-
-        def place(lists: Indices) -> Indices:
-            quanta = lists.shape[1]
-            return np.asarray(starts[quanta] + table[np.arange(quanta), lists].sum(axis=1))
-
-        for quanta in range(most if modes else 0):
-            shell = np.array(list(combinations_with_replacement(range(modes), quanta)), np.intp)
-            rows = place(shell)
-            for mode in range(modes):
-                longer = np.sort(np.column_stack([shell, np.full(len(shell), mode)]), axis=1)
-                self.raised[rows, mode] = above = place(longer)
-                self.factor[rows, mode] = np.sqrt((longer == mode).sum(axis=1))
-                self.energy[above] = self.energy[rows] + frequency[mode]
+        super().__init__(np.ones(modes, np.intp), most)
+        self.inner = math.comb(modes + most - 1, most - 1)
+        self.deep = math.comb(modes + most - 2, most - 2) if most > 1 else 0
+        self.energy = self.total(frequency)
+        self.raised = self.upper.reshape(self.inner, modes)
+        self.factor = np.sqrt(self.count).reshape(self.inner, modes)
 
     def interaction(self, coupling: Complexes) -> "sparse.csr_matrix[np.complex128]":
         """−Σ_nq |n⟩⟨n| (f_nq b†_q + f*_nq b_q), on vectors whose fast axis is the site.
@@ -53,3 +35,34 @@ class FockSpace:
         values = (self.factor[:, mode] * -coupling[site, mode]).ravel()
         raising = sparse.csr_matrix((values, (rows, columns)), shape=(self.size * sites,) * 2)
         return sparse.csr_matrix(raising + raising.conj().T)
+
+    def twin_energy(
+        self, frequency: Floats, partners: Indices, warmth: Floats
+    ) -> tuple[Floats, Indices, Floats]:
+        """Σ ω (n̄ a†a + (n̄+1) ã†ã + 2 √(n̄(n̄+1)) Re aã), where the twins ã are the last modes: its
+        diagonal, the pairs of states (pairs, 2) that aã joins, and their weights."""
+        twins, own = np.arange(len(frequency) - len(partners), len(frequency)), frequency[partners]
+        each = np.zeros(len(frequency))
+        each[partners], each[twins] = own * warmth, own * (warmth + 1)
+        once = self.raised[: self.deep, partners]
+        weights = self.factor[: self.deep, partners] * self.factor[once, twins]
+        weights *= 2 * own * np.sqrt(warmth * (warmth + 1))
+        pairs = np.broadcast_arrays(np.arange(self.deep)[:, None], self.raised[once, twins])
+        return self.total(each), np.stack(pairs, axis=-1).reshape(-1, 2), weights.ravel()
+
+
+def phonon_bounds(frequency: Floats, coupling: Complexes, most: int) -> tuple[float, float]:
+    """An interval that holds the spectrum of the phonons with their interaction, cm⁻¹.
+
+    A site couples to one collective mode B, by F (B† + B) with F = ‖f_n‖, and Σ ω b†b lies between
+    the lowest and the highest ω times the number of quanta.
+    """
+    if not len(frequency):
+        return 0, 0
+    squares, quanta = np.abs(coupling) ** 2, np.arange(most + 1)
+    ladder = np.diag(np.sqrt(squares.sum(axis=1).max() * quanta[1:]), -1)
+    low = np.linalg.eigvalsh(ladder + np.diag(frequency.min() * quanta))[0]
+    high = np.linalg.eigvalsh(ladder + np.diag(frequency.max() * quanta))[-1]
+    if frequency.min() > 0:  # nothing lies below the reorganization energy
+        low = max(low, -(squares / frequency).sum(axis=1).max())
+    return float(low), float(high)

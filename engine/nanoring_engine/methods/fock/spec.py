@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.validation import added
 from nanoring_engine.methods.controls import Controls, MaxSteps, Precision, Tolerance
 
 
@@ -18,13 +18,13 @@ class FockSolver(Controls):
     precision: Precision = "double"
     max_steps: MaxSteps = 1_000_000
     """Ignored: the number of steps is known beforehand."""
+    negligible_occupation: float = added(0.0, ge=0, le=0.1)
+    """The coldest modes are taken at 0 K while their thermal occupations add up to at most this. No
+    population changes by more."""
 
     @property
     def quanta(self) -> int:
         return self.max_phonons or 4
 
     def completed(self) -> Self:
-        if self.precision == "single":
-            fault = "the method fock works in double precision"
-            raise refusal("solver.precision", self.precision, fault, "Leave it out.")
         return super().completed().model_copy(update={"max_phonons": self.quanta})

@@ -1,0 +1,11 @@
+// Fock's entry point on a GPU: one block for each trajectory.
+#include "../team_cuda.cuh"
+// The team comes first: it defines NANORING_OUTLINE.
+#include "propagator.hpp"
+
+using NanoringLaunch = nanoring::FockLaunch<NANORING_REAL>;
+
+NANORING_ENTRY(const NanoringLaunch launch) {
+    using namespace nanoring;
+    FockPropagator<BlockTeam>(this_block(), launch, blockIdx.x).advance();
+}

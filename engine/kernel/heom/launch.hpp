@@ -1,0 +1,66 @@
+// What Python hands to the HEOM kernel. nanoring_engine/methods/heom/fused.py fills it in.
+#pragma once
+
+#include "../series.hpp"
+
+namespace nanoring {
+
+// Adds −i commutator [V, ρ] + anticommutator {V, ρ} of another matrix ρ, with V = |site⟩⟨site|. For
+// a negative site it adds commutator · ρ.
+template <class Real>
+struct HeomLink {
+    int matrix, site;
+    Real commutator, anticommutator;
+};
+
+// A matrix has E elements: N × N of a packed density matrix (see density.hpp), or the real and then
+// the imaginary parts of N coherences with the ground state.
+//
+// The SIMD lanes of a pack hold one element of several matrices. With `across` these are the same
+// matrix of as many trajectories, which makes one team. Otherwise a team has one trajectory, and a
+// vector is [matrices / G][E][G], where G is the lanes or, on a GPU, the warp. A unit is what one
+// team has of one element: a pack or a number.
+//
+// All energies are over the radius of the series, and `rates` is less its centre.
+template <class Real>
+struct HeomLaunch {
+    Count teams, across, is_coherence, sites, times, series;
+    Count matrices, length;  // and the numbers in a vector
+    Count most_terms, most_rows;
+    Count probes;
+    Count budget;  // terms that a team may take in this launch
+    double radius, flattening;  // F_{k+1} = A F_k − flattening · F_{k−1}
+    double tolerance, epsilon;
+    double shift_energy;  // what the bath's remainder adds to the interaction, cm⁻¹
+
+    // The same for all teams.
+    const Series* schedule;  // [series]
+    const Real* weights;
+    const Real* decay;         // [matrices], padded
+    const Real* is_top;        // [matrices], padded: 1 in the last tier, and else 0
+    const Real* rates;         // [E]: of the white noise and of a diagonal sink
+    const Real* damping;       // [N][N]: the rest of the sink; may be null
+    const Count* link_starts;  // [matrices + 1]. The first `probes` links are the first matrix's.
+    const HeomLink<Real>* links;
+    const double* tables;  // see observe_density
+
+    // One for each team.
+    const Real* hamiltonian;  // [N][N] packs: Re K
+    Real* vectors;            // [3]: two terms and their sum; the first starts as ρ(0)
+    Real* firsts;             // [most_terms + most_rows][E + 1] units: the first matrix of each
+
+    // One for each trajectory.
+    double* control;  // [HeomControl::size], carried from launch to launch
+    Real* record;     // [times][DensityRecord::width]; null for coherences
+    Real* whole;      // [times][E]; may be null
+};
+
+struct HeomControl {
+    enum { status, series, order, scale, start, peak, is_summed, top_weight, size };
+};
+
+struct HeomStatus {
+    enum { running, finished, needs_shorter_series, unstable };
+};
+
+}  // namespace nanoring

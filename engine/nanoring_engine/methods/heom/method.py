@@ -1,0 +1,195 @@
+"""HEOM as a method: its cost, its variables and its warnings."""
+
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
+from nanoring_engine.base.errors import refusal
+from nanoring_engine.base.limits import Limits, rounded
+from nanoring_engine.base.variables import Keep, Variable
+from nanoring_engine.devices import Device
+from nanoring_engine.methods.base import FLOPS, Method, Quantity, memory_for
+from nanoring_engine.methods.heom.arrays import ArrayHeom
+from nanoring_engine.methods.heom.expansion import Expansion, expand
+from nanoring_engine.methods.heom.fused import MOST_OUTPUTS, FusedHeom, term_flops
+from nanoring_engine.methods.heom.hierarchy import Hierarchy, depth_weights
+from nanoring_engine.methods.heom.solution import HeomResponse, HeomSolution, check_bounds
+from nanoring_engine.methods.heom.spec import HeomSolver
+from nanoring_engine.methods.heom.spectrum import Spectrum
+from nanoring_engine.methods.occupations import count_occupations
+from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
+from nanoring_engine.model.bath import Bath
+from nanoring_engine.model.phonons import SpectralDensity
+
+_HEAVY_TOP_TIER, _POOR_EXPANSION, _NEGATIVE = 0.01, 0.1, 0.002  # beyond these there is a warning
+_MOST_LANES = 16  # of any processor
+# Up to this size of one hierarchy, the trajectories of an ensemble share the SIMD lanes.
+_ACROSS_BYTES = 4 << 20
+_BYTES_PER_LINK = 220  # at the peak, while the tables are built
+_TOP_TIER = Variable((), "1", "largest weight in the last tier of the hierarchy", Keep.WORST)
+
+
+def _most_negative(xp: Namespace, run: HeomSolution) -> DeviceArray:
+    """(B, T)"""
+    return xp.maximum((-run.population).max(axis=2), 0)
+
+
+class Heom(Method):
+    name = "heom"
+    dynamics = {
+        "worst_top_tier_weight": Quantity(_TOP_TIER, lambda _, run, xp: run.top_weight),
+        "worst_negative_population": Quantity(
+            Variable((), "1", "size of the most negative population", Keep.WORST),
+            lambda _, run, xp: _most_negative(xp, run).max(axis=1),
+        ),
+    }
+    spectra = {
+        "worst_top_tier_weight": Quantity(_TOP_TIER, lambda _, run, xp: run.top_weight.max())
+    }
+
+    def __init__(self, setup: Setup, solver: HeomSolver) -> None:
+        super().__init__(setup)
+        if not isinstance(setup.phonons, SpectralDensity):
+            raise refusal(
+                "solver.method",
+                solver.method,
+                f"it needs a continuous bath, and the phonons are {setup.phonons.type}",
+                'Give phonons of the type "spectral_density", or use the method fock or converged.',
+            )
+        self.solver, self._phonons = solver, setup.phonons
+
+    @cached_property
+    def bath(self) -> Bath:
+        given = {
+            "components": self._phonons.components,
+            "temperature_k": self._phonons.temperature_k,
+        }
+        return SpectralDensity(**given).completed(self.setup.sites).build(self.setup.sites)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        low, high = self.setup.band(0)
+        return expand(self._phonons, high - low, self.setup.duration, self.solver.bath_terms)
+
+    @cached_property
+    def _counts(self) -> tuple[int, int]:
+        """The matrices, and about the links: one that mixes whole matrices counts for several."""
+        terms, sites = self.expansion.terms, self.setup.sites
+        weights = depth_weights(terms, self.solver.depth)
+        matrices, links = count_occupations(np.repeat(weights, sites).tolist(), self.solver.depth)
+        mixing = np.count_nonzero(terms.rates - np.diag(np.diag(terms.rates))) / len(weights)
+        return matrices, int(links * (2 + mixing))
+
+    @property
+    def matrices(self) -> int:
+        return self._counts[0]
+
+    @property
+    def _vector_bytes(self) -> int:
+        columns = 2 if self.setup.is_spectrum else self.setup.sites
+        return self.matrices * self.setup.sites * columns * self.solver.real.itemsize
+
+    @property
+    def _is_across(self) -> bool:
+        """The two layouts round differently, so the ensemble's size must have no say in this."""
+        return not self.setup.disorder.is_clean and self._vector_bytes <= _ACROSS_BYTES
+
+    @property
+    def together(self) -> int:
+        return 64 // self.solver.real.itemsize if self._is_across else 1
+
+    @cached_property
+    def _spectrum(self) -> Spectrum:
+        return Spectrum.of(self.setup, self.expansion.terms, self.solver.depth)
+
+    @property
+    def seconds(self) -> float:
+        setup, (matrices, links) = self.setup, self._counts
+        flops = term_flops(
+            matrices, links * (1 if self._is_across else 3), setup.sites, setup.is_spectrum
+        )
+        rate = 0.7 * FLOPS * 8 / self.solver.real.itemsize
+        observing = setup.outputs * (2e-7 + 1e-8 * setup.sites**2)
+        return 1e-4 + observing + self._spectrum.terms(self.solver, setup.duration) * flops / rate
+
+    def bytes(self, keep_states: bool) -> int:
+        sites, outputs = self.setup.sites, self.setup.outputs
+        elements = sites * (2 if self.setup.is_spectrum else sites)
+        run = outputs * (32 * sites + 80 + 48 * elements * keep_states)
+        firsts = 8 * (elements + 1) * (4 * MOST_OUTPUTS + _MOST_LANES)
+        tables = _BYTES_PER_LINK * self._counts[1] // self.together
+        return 3 * self._vector_bytes + tables + run + firsts + 160 * sites**2
+
+    def check_fits(self, limits: Limits, keep_states: bool) -> None:
+        size, room = self.bytes(keep_states), memory_for(limits)
+        if size <= room:
+            return
+        depth, terms = self.solver.depth, self.solver.bath_terms
+        lower = (
+            {"depth": d, "bath_terms": t} for t in {terms: 0, 0: 0} for d in range(depth, 0, -1)
+        )
+        smaller = (Heom(self.setup, self.solver.model_copy(update=each)) for each in lower)
+        fit = next((each.solver for each in smaller if each.bytes(keep_states) <= room), None)
+        raise refusal(
+            "solver.depth",
+            depth,
+            f"{self.setup.sites} sites with {len(self.expansion.terms.left)} bath terms each then "
+            f"have {rounded(self.matrices)} matrices, which need {rounded(size)} bytes of the "
+            f"{rounded(room)} there are",
+            f"A depth of {fit.depth} with bath_terms = {fit.bath_terms} would fit."
+            if fit
+            else "No depth would fit. Give fewer sites or times, or use the method d1.",
+        )
+
+    @cached_property
+    def _hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.expansion.terms, self.setup.sites, self.solver.depth)
+
+    @cached_property
+    def _fused(self) -> FusedHeom:
+        return FusedHeom(self.setup, self._hierarchy, self._spectrum, self.solver, self._is_across)
+
+    def _arrays(
+        self, problem: Problem, device: Device, check_cancel: CancelCheck
+    ) -> dict[str, DeviceArray]:
+        if device.prefers_kernel(problem.sites):
+            return self._fused.solve(problem, device, check_cancel)
+        plain = ArrayHeom(self._hierarchy, self.solver, self.setup.is_spectrum)
+        return plain.solve(problem, device, check_cancel)
+
+    def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> HeomSolution:
+        run = HeomSolution(problem.times_fs, **self._arrays(problem, device, check_cancel))
+        excess = device.xp.maximum(_most_negative(device.xp, run), run.norm() - 1)
+        check_bounds(problem, self.solver, device.to_host(excess))
+        return run
+
+    def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> HeomResponse:
+        run = HeomResponse(problem.times_fs, **self._arrays(problem, device, check_cancel))
+        excess = device.xp.sqrt(squared_modulus(run.amplitude).sum(axis=2)) - 1
+        check_bounds(problem, self.solver, device.to_host(excess))
+        return run
+
+    def derive(self, means: xr.Dataset) -> xr.Dataset:
+        about = Variable((), "1", "relative error of the bath's expansion").attributes()
+        return means.assign(bath_expansion_error=xr.Variable((), self.expansion.error, about))
+
+    def warnings(self, result: xr.Dataset) -> list[str]:
+        found, instead = [], "and compare, or use the method converged."
+        if (weight := float(result["worst_top_tier_weight"])) > _HEAVY_TOP_TIER:
+            found.append(
+                f"The last tier holds up to {weight:.2g} of the hierarchy, which may be too "
+                f"shallow. Raise solver.depth {instead}"
+            )
+        if (error := self.expansion.error) > _POOR_EXPANSION:
+            found.append(
+                f"The bath's expansion is off by up to {error:.0%}. Raise solver.bath_terms "
+                f"{instead}"
+            )
+        if (negative := float(result.get("worst_negative_population", 0))) > _NEGATIVE:
+            found.append(
+                f"A population falls to {-negative:.2g}, so the error is at least that. Raise "
+                f"solver.depth and solver.bath_terms {instead}"
+            )
+        return found

@@ -1,0 +1,46 @@
+"""What HEOM's solvers give back, and the bounds that it must keep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
+from nanoring_engine.base.errors import SolverError
+from nanoring_engine.methods.heom.spec import HeomSolver
+from nanoring_engine.methods.problem import Problem, Response, Solution
+
+# A truncated hierarchy need not keep ρ positive. Beyond this it is no answer at all.
+MOST_OUT_OF_BOUNDS = 0.02
+
+
+@dataclass(frozen=True)
+class HeomSolution(Solution):
+    top_weight: DeviceArray  # (B,): the largest share of the last tier in the hierarchy's norm
+    density: DeviceArray = None  # (N, N), with `keep_states`
+
+    def density_matrix(self, xp: Namespace) -> DeviceArray:
+        return self.density
+
+
+@dataclass(frozen=True)
+class HeomResponse(Response):
+    top_weight: DeviceArray
+    amplitude: DeviceArray  # (N,)
+
+    def coherence(self, xp: Namespace) -> DeviceArray:
+        return self.amplitude.astype(complex)
+
+
+def unstable(problem: Problem, solver: HeomSolver, row: int, output: int) -> SolverError:
+    return SolverError(
+        problem.realizations[row],
+        f"left the bounds of a density matrix at about {problem.times_fs[output]:g} fs: the "
+        f"hierarchy is unstable with solver.depth = {solver.depth} and solver.bath_terms = "
+        f"{solver.bath_terms}. Raise them, or let the method converged choose them.",
+    )
+
+
+def check_bounds(problem: Problem, solver: HeomSolver, excess: Floats) -> None:
+    """`excess` (B, T) is how far a trace, a population or a coherence lies beyond its bounds."""
+    for row, output in np.argwhere(~(excess <= MOST_OUT_OF_BOUNDS))[:1].tolist():
+        raise unstable(problem, solver, row, output)
