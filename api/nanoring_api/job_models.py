@@ -60,6 +60,8 @@ class Estimate(Reply):
     """The pieces that workers can take at the same time."""
     cpu_seconds: float
     """The time on one core in s, usually within a factor of two."""
+    cpu_seconds_range: tuple[float, float]
+    """The least and the most. They differ where the method has yet to find its cutoffs."""
     stored_bytes: int
     """The size of the result's arrays in bytes."""
     memory_bytes: int
@@ -71,6 +73,7 @@ class Estimate(Reply):
 class Progress(Reply):
     """In realizations."""
 
+    # The client of version 0.1.0 passes these on as keywords, and would fail on a third.
     done: int
     """Those that are safely stored."""
     total: int
@@ -112,6 +115,8 @@ class ListedJob(Reply):
     state: State
     """The last three are ends."""
     progress: Progress
+    stage: str | None
+    """How far the search for its cutoffs is, while it lasts."""
     seconds_left: float | None
     """At the present pace, in s, not counting time behind other jobs."""
     waiting_for: str | None
@@ -174,6 +179,7 @@ def _fields(status: JobStatus) -> dict[str, Any]:
         "tags": status.tags,
         "priority": -job.rank,
         "progress": Progress(done=job.done, total=job.total),
+        "stage": status.stage,
         "seconds_left": status.seconds_left,
         "waiting_for": status.waiting_for,
     }

@@ -71,8 +71,9 @@ class Job:
             hold = 0.0 if bar.is_shown else _QUIET_POLL
             while True:
                 self._ask("GET", wait=max(min(hold, deadline - time.monotonic()), 0))
-                note = self.status["waiting_for"] or self.state
-                bar.update(**self.progress, note=note, seconds_left=self.status["seconds_left"])
+                note = self.status["waiting_for"] or self.status.get("stage") or self.state
+                done, total = self.progress["done"], self.progress["total"]
+                bar.update(done, total, note, self.status["seconds_left"])
                 if self.state not in replies.ACTIVE:
                     break
                 if time.monotonic() >= deadline:

@@ -23,7 +23,7 @@ def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = Non
     plan, processor = make_plan(load_spec(spec)), open_device(device)
     with progress_bar(progress) as bar:
         return simulation.simulate(
-            plan, processor, lambda done: bar.update(done, plan.realizations)
+            plan, processor, lambda done, stage: bar.update(done, plan.realizations, stage)
         )
 
 

@@ -30,6 +30,7 @@ class Status(TypedDict):
     device: DeviceChoice
     state: State
     progress: Progress
+    stage: str | None
     seconds_left: float | None
     waiting_for: str | None
     stored_bytes: int
@@ -45,6 +46,7 @@ class Estimate(TypedDict):
     realizations: int
     chunks: int
     cpu_seconds: float
+    cpu_seconds_range: list[float]
     stored_bytes: int
     memory_bytes: int
     spec: dict[str, Any]

@@ -24,11 +24,20 @@ from nanoring_storage.store.published import Published
 class Results:
     def __init__(self, settings: Settings, jobs: Jobs, tasks: Tasks) -> None:
         self._settings, self._jobs, self._tasks = settings, jobs, tasks
-        self.plan = lru_cache(maxsize=8)(self._plan)
+        self._planned = lru_cache(maxsize=8)(self._plan)
+        self._settled = lru_cache(maxsize=8)(self._settle)
         self._open = lru_cache(maxsize=128)(self._open_store)
 
     def folder(self, job_id: str) -> JobFolder:
         return JobFolder(self._settings, job_id)
+
+    def plan(self, job_id: str) -> Plan:
+        """Cut as the job is, and at the cutoffs of its search once that has ended."""
+        plan = self._planned(job_id)
+        if isinstance(plan, EnsemblePlan) and plan.needs_search:
+            findings, chunk_size = self._jobs.findings_and_chunk_size(job_id)
+            return self._settled(plan, findings, chunk_size) if findings else plan
+        return plan
 
     def ensemble_plan(self, job_id: str) -> EnsemblePlan:
         plan = self.plan(job_id)
@@ -103,6 +112,9 @@ class Results:
         spec_json, chunk_size = self._jobs.spec_and_chunk_size(job_id)
         plan = make_plan(json.loads(spec_json))
         return plan.with_chunk_size(chunk_size) if isinstance(plan, EnsemblePlan) else plan
+
+    def _settle(self, plan: EnsemblePlan, findings: str, chunk_size: int) -> EnsemblePlan:
+        return plan.settled(findings).with_chunk_size(chunk_size)
 
     def _part_plan(self, part: Job, expected: Plan) -> Plan:
         """Another version may have chosen the part otherwise. Planning it anew is slower."""

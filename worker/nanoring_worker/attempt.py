@@ -1,4 +1,4 @@
-"""One attempt at a lease: compute its chunks, or reduce its job, and hand in the outcome."""
+"""One attempt at a lease: search, compute its chunks or reduce its job, and hand in the outcome."""
 
 import logging
 import shutil
@@ -18,6 +18,7 @@ from nanoring_storage.ledger.tasks import Lease, LeaseLostError
 from nanoring_storage.storage import Storage
 from nanoring_storage.store.folders import DamagedChunkError
 from nanoring_worker.reduction import Reduction
+from nanoring_worker.search import Search
 
 log = logging.getLogger("nanoring.worker")
 T = TypeVar("T")
@@ -40,7 +41,11 @@ class Attempt:
 
     def run(self) -> None:
         try:
-            if self.lease.is_reduction:
+            if self.lease.job.stage:
+                Search(
+                    self._storage, self.lease, self._device, self._check_cancel, self._with_retries
+                ).run()
+            elif self.lease.is_reduction:
                 Reduction(self._storage, self.lease, self._check_cancel, self._with_retries).run()
             else:
                 self._compute()

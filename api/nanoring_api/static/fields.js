@@ -21,12 +21,20 @@ export const GROUPS = {
     ["ensemble.realizations", "Realizations"],
     ["ensemble.seed", "Seed"],
   ],
-  "Time and solver": [
+  "Time, start and sink": [
     ["time.stop_fs", "Last time (fs)"],
     ["time.step_fs", "Output step (fs)"],
     ["initial_state.site", "Initial site, from 0"],
     ["sink.rate_cm1", "Sink rate (cm⁻¹)"],
     ["sink.sites", "Sink sites"],
+  ],
+  Solver: [
+    ["solver.method", "Method", ["d1", "converged", "fock", "heom"]],
+    ["solver.target_error", "Target error"],
+    ["solver.budget_cpu_seconds", "Budget for the search (s)"],
+    ["solver.max_phonons", "Phonons at most"],
+    ["solver.depth", "Depth"],
+    ["solver.bath_terms", "Bath terms"],
     ["solver.tolerance", "Tolerance"],
     ["solver.precision", "Precision", ["double", "single"]],
   ],

@@ -42,6 +42,11 @@ export function formView(sourceId) {
     input.oninput = () => {
       const words = LISTS.test(path) ? input.value.split(/[\s,;]+/) : [input.value.trim()];
       const values = words.filter(Boolean).map(number);
+      // Each method has fields of its own.
+      if (path.endsWith("solver.method")) {
+        write(spec, steps.slice(0, -1), undefined);
+        layout = "";
+      }
       write(spec, steps, values.length && LISTS.test(path) ? values : values[0]);
       text.value = pretty(spec);
       changed();
@@ -58,7 +63,8 @@ export function formView(sourceId) {
       fields
         .filter(([path]) => !swept.includes(path))
         .map(([path, ...rest]) => [[...base, ...path.split(".")], ...rest])
-        .filter(([steps]) => read(filled, steps) !== undefined),
+        .filter(([steps]) => read(filled, steps) !== undefined)
+        .filter(([steps]) => steps.at(-1) !== "max_phonons" || read(filled, steps) !== null),
     ]);
     sets.unshift(["Values to sweep", swept.map((path) => [["axes", path], path])]);
     if (layout === JSON.stringify(sets)) return;
@@ -91,7 +97,9 @@ export function formView(sourceId) {
       if (turn !== latest) return;
       buildFields(found.spec);
       showErrors([]);
-      cost.textContent = `About ${duration(found.cpu_seconds)} on one core, and ${bytes(found.stored_bytes)} stored.`;
+      const [least, most] = found.cpu_seconds_range;
+      const time = least < most ? `From ${duration(least)} to ${duration(most)}` : `About ${duration(least)}`;
+      cost.textContent = `${time} on one core, and ${bytes(found.stored_bytes)} stored.`;
       submit.disabled = false;
     } catch (error) {
       if (turn !== latest) return;

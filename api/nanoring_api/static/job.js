@@ -7,11 +7,14 @@ import { snippets } from "./snippets.js";
 
 const UNITS = { 1: "", "cm-1": " cm⁻¹", nm2: " nm²" };
 
-function shown({ value, sem, units, reason }) {
+const TRUNCATION = "_truncation_error";
+
+function shown({ value, sem, units, reason }, truncation) {
   if (value === null) return el("span", { className: "faint" }, `none: ${reason}`);
   const places = Math.min(Math.max(0, 1 - Math.floor(Math.log10(sem))), 20);
   const text = sem ? `${value.toFixed(places)} ± ${sem.toFixed(places)}` : Number(value.toPrecision(4));
-  return `${text}${UNITS[units] ?? ` ${units}`}`;
+  const more = truncation ? `, truncation error ${Number(truncation.value.toPrecision(2))}` : "";
+  return `${text}${UNITS[units] ?? ` ${units}`}${more}`;
 }
 
 const CHECKED = {
@@ -21,7 +24,7 @@ const CHECKED = {
   statistical_error: "Statistical",
   integration_error: "Integration",
   ansatz_error: "Ansatz",
-  fock_state: "Fock*",
+  fock_state: "Reference*",
 };
 
 async function errorsOfCheck(path) {
@@ -63,7 +66,7 @@ function results(path, id) {
       const contents = await json(`${path}/results`);
       const listed = [...choice.options].map((option) => option.value);
       const isNew = ([name, { dims, dtype }]) =>
-        dims.length && dtype !== "str" && !name.endsWith("_sem") && !listed.includes(name);
+        dims.length && dtype !== "str" && !name.endsWith("_sem") && !name.endsWith(TRUNCATION) && !listed.includes(name);
       choice.append(...options(Object.entries(contents.variables).filter(isNew).map(([name]) => name)));
       whole.hidden = contents.partial;
       await draw();
@@ -105,7 +108,9 @@ export function jobView(id) {
       button("Edit as new", () => (location.hash = `#/new/${id}`)),
       button("Delete", remove),
     );
-    const rows = Object.entries(job.summary ?? {}).map(([name, each]) => [name, shown(each)]);
+    const rows = Object.entries(job.summary ?? {})
+      .filter(([name]) => !name.endsWith(TRUNCATION))
+      .map(([name, each]) => [name, shown(each, job.summary[name + TRUNCATION])]);
     fill(summary, rows.length > 0 && table(["Summary", "Value"], rows));
     if (job.kind === "check" && job.state === "succeeded") fill(errors, await errorsOfCheck(path));
     if (!drawn.key) code.show({ spec: job.spec, ...(job.name && { name: job.name }) });

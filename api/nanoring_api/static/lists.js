@@ -10,14 +10,17 @@ export function stateOf(job) {
 export function progressOf(job) {
   const { done, total } = job.progress;
   const left = job.seconds_left === null ? "" : `, ${duration(job.seconds_left)} left`;
-  const text = el("span", { className: "faint" }, `${done} of ${total}${left}`);
-  return [el("progress", { max: total, value: done }), text];
+  const text = el("span", { className: "faint" }, job.stage ?? `${done} of ${total}${left}`);
+  return [el("progress", job.stage ? {} : { max: total, value: done }), text];
 }
 
 function jobRow(job) {
   const link = el("a", { href: `#/jobs/${job.id}` }, job.name ?? job.id);
   const submitted = new Date(job.created_at).toLocaleString();
-  return [link, job.kind, stateOf(job), progressOf(job), job.owner, submitted];
+  const count = job.warnings.length;
+  const title = job.warnings.join("\n");
+  const doubts = count ? [" ", el("span", { className: "doubt", title }, `${count} warning${count > 1 ? "s" : ""}`)] : [];
+  return [link, job.kind, [stateOf(job), ...doubts], progressOf(job), job.owner, submitted];
 }
 
 export function jobsView() {

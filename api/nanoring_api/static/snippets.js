@@ -14,8 +14,8 @@ function literal(value) {
   return pretty(value).replace(/"(?:[^"\\]|\\.)*"|true|false|null/g, (word) => WORDS[word] ?? word);
 }
 
-function python(url, { spec, ...wishes }) {
-  const more = Object.entries(wishes).map(([name, value]) => `, ${name}=${literal(value)}`);
+function python(url, { spec, ...options }) {
+  const more = Object.entries(options).map(([name, value]) => `, ${name}=${literal(value)}`);
   return `import nanoring
 
 spec = ${literal(spec)}

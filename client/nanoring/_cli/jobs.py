@@ -17,7 +17,7 @@ from nanoring._cli.output import (
     print_table,
 )
 from nanoring._errors import JobError
-from nanoring._replies import DeviceChoice, State
+from nanoring._replies import DeviceChoice, State, Status
 
 if TYPE_CHECKING:
     from nanoring._job import Job
@@ -67,10 +67,12 @@ def estimate(spec: SpecFile, as_json: AsJson = False) -> None:
     if as_json:
         print_json(cost)
     else:
-        print(
-            f"{cost['realizations']} realizations in {cost['chunks']} chunks: about "
-            f"{cost['cpu_seconds']:g} s on one core, and {decimal(cost['stored_bytes'])} stored."
-        )
+        least, most = cost.get("cpu_seconds_range", [0, 0])
+        work = f" in {cost['chunks']} chunks: about {cost['cpu_seconds']:g} s on one core"
+        if least < most:
+            work = f": from {least:g} to {most:g} s on one core, by the cutoffs that are found"
+        stored = decimal(cost["stored_bytes"])
+        print(f"{cost['realizations']} realizations{work}, and {stored} stored.")
 
 
 @commands.command("list", epilog="Example: `nanoring list --state running`")
@@ -92,10 +94,15 @@ def list_jobs(
     print_table(
         ("id", "state", "progress", "kind", "name"),
         (
-            (j["id"], j["state"], "{done}/{total}".format(**j["progress"]), j["kind"], j["name"])
+            (j["id"], _state(j), "{done}/{total}".format(**j["progress"]), j["kind"], j["name"])
             for j in jobs
         ),
     )
+
+
+def _state(job: Status) -> str:
+    count = len(job["warnings"])
+    return job["state"] + f" ({count} warning{'s' * (count > 1)})" * bool(count)
 
 
 @commands.command(epilog="Example: `nanoring status $job --json`")

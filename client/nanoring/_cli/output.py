@@ -23,6 +23,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 SpecFile = Annotated[str, typer.Argument(metavar="SPEC", help="A JSON, YAML or TOML file.")]
 
+_TRUNCATION = "_truncation_error"
+
 
 class Exit(IntEnum):
     FAILED = 1
@@ -77,22 +79,32 @@ def print_records(records: Sequence[Mapping[str, Any]], as_json: bool, *columns:
 def print_status(status: Status, as_json: bool) -> None:
     if as_json:
         print_json(status)
+        print_warnings(status["warnings"])
         return
     done, total = status["progress"]["done"], status["progress"]["total"]
     print(f"Job {status['id']}: {status['state']}, {done} of {total} realizations")
-    for line in filter(None, (status["waiting_for"], status["error"])):
+    for line in filter(None, (status["waiting_for"], status.get("stage"), status["error"])):
         print(printable(line, 2000))
     if summary := status["summary"]:
-        print_table(("summary", "value"), ((name, _shown(each)) for name, each in summary.items()))
-    for warning in status["warnings"]:
+        names = [name for name in summary if not name.endswith(_TRUNCATION)]
+        rows = ((name, _shown(summary[name], summary.get(name + _TRUNCATION))) for name in names)
+        print_table(("summary", "value"), rows)
+    print_warnings(status["warnings"])
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """After all that went before, also where both streams go to one file."""
+    sys.stdout.flush()
+    for warning in warnings:
         complain(warning, "Warning")
 
 
-def _shown(summary: Summary) -> str:
+def _shown(summary: Summary, truncation: Summary | None) -> str:
     value, error = summary["value"], summary["sem"]
     if value is None:
         return f"none: {summary['reason']}"
-    return with_error(value, error) + ("" if summary["units"] == "1" else f" {summary['units']}")
+    text = with_error(value, error) + ("" if summary["units"] == "1" else f" {summary['units']}")
+    return f"{text}, truncation error {truncation['value']:.2g}" if truncation else text
 
 
 def with_error(value: float, error: float | None) -> str:

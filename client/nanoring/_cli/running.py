@@ -18,6 +18,7 @@ from nanoring._cli.output import (
     print_json,
     print_status,
     print_table,
+    print_warnings,
     say,
 )
 from nanoring._errors import UnreachableError
@@ -89,6 +90,7 @@ def run(
         job.download(store, overwrite=True)
     if as_json:
         print_json({**job.status, "store": str(store), "picture": str(picture)})
+        print_warnings(job.status["warnings"])
     else:
         print_status(job.status, as_json)
     save_picture(xr.open_zarr(store, chunks=None), None, picture)
@@ -105,15 +107,18 @@ def check(
         int | None, typer.Option(help="The higher Fock cutoff. By default what the budget allows.")
     ] = None,
     budget: Annotated[
-        float | None, typer.Option(help="CPU seconds for the Fock runs. By default 120.")
+        float | None, typer.Option(help="CPU seconds for the reference runs. By default 120.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(help="Save a picture of D1 beside Fock.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Save a picture of D1 beside its reference.")
+    ] = None,
     device: Device = None,
     as_json: AsJson = False,
 ) -> None:
     """Print each variable's statistical, integration and ansatz errors.
 
-    Each is the largest over all times and sites, in the variable's own units.
+    Each is the largest over all times and sites, in the variable's own units. The reference is
+    HEOM for a spectral density, and otherwise Fock.
     """
     from nanoring._cli.results import save_picture
     from nanoring._spec_files import load_spec
@@ -142,7 +147,15 @@ def check(
         return
     sizes = table[["largest_value", "statistical_error", "integration_error", "ansatz_error"]]
     print_table(
-        ("variable", "units", "size", "statistical", "integration", "ansatz", "Fock"),
+        (
+            "variable",
+            "units",
+            "size",
+            "statistical",
+            "integration",
+            "ansatz",
+            result.attrs.get("reference_method", "Fock"),
+        ),
         (
             (name, units, *map(_two_digits, row), state)
             for name, units, row, state in zip(
@@ -165,6 +178,15 @@ def paper(
     ),
     quick: Annotated[bool, typer.Option("--quick", help="With few realizations.")] = False,
     device: Device = None,
+    converged: Annotated[
+        bool, typer.Option("--converged", help="Add the converged value to each dynamical claim.")
+    ] = False,
+    budget: Annotated[
+        float | None,
+        typer.Option(
+            min=0.001, help="CPU seconds to find each ensemble's cutoffs. By default 120."
+        ),
+    ] = None,
 ) -> None:
     """Reproduce the figures of Somoza, Sun, Molina and Zhao, and test the paper's claims.
 
@@ -172,7 +194,10 @@ def paper(
     """
     from nanoring._paper import reproduce
 
+    if budget is not None and not converged:
+        raise typer.BadParameter("it needs --converged.", param_hint="--budget")
+    budget = (budget or (2 if quick else 120)) if converged else None
     out.mkdir(parents=True, exist_ok=True)
     with some_service(device, out / "service") as client:
-        print(reproduce(client, out, quick, device))
+        print(reproduce(client, out, quick, device, budget))
     say(f"Saved the figures and claims.md in {out}")

@@ -1,7 +1,7 @@
 """What the paper says, beside what is computed."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,28 +30,45 @@ independent, which overstates it: they share their draws."""
 
 
 @dataclass(frozen=True)
+class Value:
+    mean: float
+    error: float  # the standard error
+    truncation: float = 0
+
+    def __str__(self) -> str:
+        text = with_error(self.mean, self.error)
+        return f"{text} ± {self.truncation:.2g}" if self.truncation else text
+
+
+@dataclass(frozen=True)
 class Claim:
     what: str
     stated: str
     low: float
     high: float
-    value: float
+    mean: float
     error: float
+    key: Hashable = None  # by which a dynamical claim finds its converged value
 
-    @property
-    def verdict(self) -> str:
-        least, most = self.value - 2 * self.error, self.value + 2 * self.error
+    def cells(self, value: Value) -> list[str]:
+        margin = 2 * value.error + value.truncation
+        least, most = value.mean - margin, value.mean + margin
         if most < self.low or least > self.high:
-            return "**disagrees**"
-        return "agrees" if self.low <= least and most <= self.high else "undecided"
+            return [str(value), "**disagrees**"]
+        return [str(value), "agrees" if self.low <= least and most <= self.high else "undecided"]
 
 
-def table(found: Iterable[Claim]) -> str:
-    rows = [
-        f"| {c.what} | {c.stated} | {with_error(c.value, c.error)} | {c.verdict} |" for c in found
-    ]
-    head = ["| claim | paper | computed | verdict |", "| --- | --- | --- | --- |"]
-    return "\n".join([*head, *rows, "", _RULE, ""])
+def table(found: Iterable[Claim], converged: Mapping[Hashable, Value | str] | None = None) -> str:
+    head = ["claim", "paper", "computed", "verdict"]
+    if converged is not None:
+        head = ["claim", "paper", "D1", "verdict", "converged", "verdict"]
+    rows = [head, ["---"] * len(head)]
+    for claim in found:
+        rows.append([claim.what, claim.stated, *claim.cells(Value(claim.mean, claim.error))])
+        if converged is not None:
+            value = converged.get(claim.key, "")
+            rows[-1] += [value, ""] if isinstance(value, str) else claim.cells(value)
+    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), "", _RULE, ""])
 
 
 def claims(results: Results) -> Iterator[Claim]:
@@ -93,24 +110,35 @@ def _steady_states(results: Results) -> Iterator[Claim]:
 
     size, ratio = "coherence_size", "inverse_population_ratio"
     yield Claim(
-        "Steady coherence size, S 0.5, σ_E 100", "about 7", 6.5, 7.5, *at("site", 100, 0.5, size)
+        "Steady coherence size, S 0.5, σ_E 100",
+        "about 7",
+        6.5,
+        7.5,
+        *at("site", 100, 0.5, size),
+        ("size", "site", 100),
     )
     for kind in DISORDERS[:2]:
         what = f"Steady coherence size, S 0.5, {NAMES[kind]} 700"
-        yield Claim(what, "4 to 5", 3.5, 5.5, *at(kind, 700, 0.5, size))
+        yield Claim(what, "4 to 5", 3.5, 5.5, *at(kind, 700, 0.5, size), ("size", kind, 700))
     grid = np.array(
         [[[at(k, w, s, size) for s in COUPLINGS] for w in WIDTHS] for k in DISORDERS[:2]]
     )
     for axis, name in ((2, "S"), (1, "σ")):
         values, errors = np.moveaxis(grid, axis, 0).T
         rises = np.diff(values).ravel(), np.hypot(errors[..., 1:], errors[..., :-1]).ravel()
-        largest = max(zip(*rises, strict=True))
+        rise, error = max(zip(*rises, strict=True))
         yield Claim(
-            f"Its largest change at a step up in {name}", "always falls", -math.inf, 0, *largest
+            f"Its largest change at a step up in {name}",
+            "always falls",
+            -math.inf,
+            0,
+            rise,
+            error,
+            ("rise", name),
         )
     for kind in DISORDERS[:2]:
         what = f"Steady inverse population ratio, S 1.5, {NAMES[kind]} 100"
-        yield Claim(what, "12", 11.5, 12.5, *at(kind, 100, 1.5, ratio))
+        yield Claim(what, "12", 11.5, 12.5, *at(kind, 100, 1.5, ratio), ("ratio", kind))
 
 
 def _sink(results: Results) -> Iterator[Claim]:
@@ -122,30 +150,37 @@ def _sink(results: Results) -> Iterator[Claim]:
             )
             what = f"Sink probability, S 0.5 less S 0, {NAMES[kind]} {width}"
             error = math.hypot(first, second)
-            yield Claim(what, "above 0", 0, math.inf, dressed - bare, error)
+            yield Claim(what, "above 0", 0, math.inf, dressed - bare, error, ("sink", kind, width))
 
 
 def _transport(results: Results) -> Iterator[Claim]:
     weak = pick(results, "dynamics", "site", 100)
     free, heavy = (_of(weak.sel(huang_rhys=s), "msd_exponent") for s in (0, 1.5))
-    yield Claim("MSD exponent, S 0, σ_E 100", "about 2", 1.5, 2.5, *free)
-    yield Claim("MSD exponent, S 1.5, σ_E 100", "below 1", 0, 1, *heavy)
-    random = np.random.default_rng(0)
+    yield Claim("MSD exponent, S 0, σ_E 100", "about 2", 1.5, 2.5, *free, ("exponent", 0))
+    yield Claim("MSD exponent, S 1.5, σ_E 100", "below 1", 0, 1, *heavy, ("exponent", 1.5))
     for s, stated in zip(COUPLINGS, (25, 40, 60, 120), strict=True):
-        samples = weak.mean_squared_displacement_samples.sel(huang_rhys=s).values
-        again = [_first_maximum(random.choice(samples, len(samples))) for _ in range(100)]
-        error = math.hypot(float(np.std(again)), 0.3)  # the bootstrap, and the rounding to 1 fs
+        peak = first_maximum(weak.mean_squared_displacement_samples.sel(huang_rhys=s).values)
         what = f"Time of the first broad MSD maximum, S {s}, σ_E 100"
-        yield Claim(
-            what, f"{stated} fs", stated - 2.5, stated + 2.5, _first_maximum(samples), error
-        )
+        bounds = stated - 2.5, stated + 2.5
+        yield Claim(what, f"{stated} fs", *bounds, peak.mean, peak.error, ("maximum", s))
 
 
-def _first_maximum(samples: Floats) -> float:
-    """In fs, of the mean after smoothing over one phonon period."""
-    smooth = uniform_filter1d(samples.mean(axis=0), _PHONON_PERIOD, mode="nearest")
-    peaks, _ = find_peaks(smooth, prominence=0.05 * smooth.max())
-    return float(peaks[0] if len(peaks) else smooth.argmax())
+def smoothed(samples: Floats) -> Floats:
+    """Their mean, over one phonon period."""
+    return np.asarray(uniform_filter1d(samples.mean(axis=0), _PHONON_PERIOD, mode="nearest"))
+
+
+def first_maximum(samples: Floats) -> Value:
+    """In fs, for samples that are 1 fs apart."""
+
+    def place(curve: Floats) -> float:
+        peaks, _ = find_peaks(curve, prominence=0.05 * curve.max())
+        return float(peaks[0] if len(peaks) else curve.argmax())
+
+    random = np.random.default_rng(0)
+    again = [place(smoothed(random.choice(samples, len(samples)))) for _ in range(100)]
+    error = math.hypot(float(np.std(again)), 0.3)  # the bootstrap, and the rounding to 1 fs
+    return Value(place(smoothed(samples)), error)
 
 
 def _spectra(results: Results) -> Iterator[Claim]:

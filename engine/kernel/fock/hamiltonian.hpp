@@ -53,6 +53,8 @@ struct FockHamiltonian {
     }
 
 private:
+    static constexpr int ahead = Team::tile > 1 ? 8 : 0;  // links whose states are being fetched
+
     template <int width>
     NANORING_INLINE void panel_of(int wanted, int s, int first, Pack* next, const Pack* last,
                                   const Pack* before, Real share) const {
@@ -70,6 +72,10 @@ private:
         const long P = known ? known : packs, at = 2 * P * s + first;
         const Real* const own = reinterpret_cast<const Real*>(last + 2 * P * s);
         const Real shift = energy[s] - centre;
+        for (int p = 0; p < width; p += 2) {
+            Team::prefetch(next + at + 8 * P + p), Team::prefetch(next + at + 9 * P + p);
+            Team::prefetch(before + at + 8 * P + p), Team::prefetch(before + at + 9 * P + p);
+        }
         Pack re[width], im[width];
         for (int p = 0; p < width; ++p) re[p] = shift * last[at + p];
         for (int p = 0; p < width; ++p) im[p] = shift * last[at + P + p];
@@ -77,6 +83,8 @@ private:
              link < end; ++link) {
             const Pack* const f = coupling + link->row * P + first;
             const Pack* const other = last + 2 * P * link->state + first;
+            const Pack* const later = last + 2 * P * link[ahead].state + first;
+            for (int p = 0; p < width; p += 2) Team::prefetch(later + p), Team::prefetch(later + P + p);
             for (int p = 0; p < width; ++p) {
                 re[p] += f[p] * other[p];
                 im[p] += f[p] * other[P + p];

@@ -37,7 +37,6 @@ struct HeomLaunch {
     const Series* schedule;  // [series]
     const Real* weights;
     const Real* decay;         // [matrices], padded
-    const Real* is_top;        // [matrices], padded: 1 in the last tier, and else 0
     const Real* rates;         // [E]: of the white noise and of a diagonal sink
     const Real* damping;       // [N][N]: the rest of the sink; may be null
     const Count* link_starts;  // [matrices + 1]. The first `probes` links are the first matrix's.
@@ -56,7 +55,7 @@ struct HeomLaunch {
 };
 
 struct HeomControl {
-    enum { status, series, order, scale, start, peak, is_summed, top_weight, size };
+    enum { status, series, order, scale, start, peak, is_summed, size };
 };
 
 struct HeomStatus {

@@ -160,27 +160,15 @@ private:
         for (int n = 0; !launch.is_coherence && n < equations.N; ++n) trace += end[n * (equations.N + 1)];
         const Unit factor =
             for_trajectories([&](int t) { return launch.is_coherence ? 1 : 1 / of(trace, t); });
-        Pack all{}, top{};
-        team.each(equations.packs(), [&](int p) {
-            const Count at = equations.pack_at(p);
-            Pack squares{};
-            for (int e = 0; e < E; ++e) {
-                const Count i = at + e * Equations::pack_step;
-                squares += sum[i] * sum[i];
-                terms[i] = (Pack{} + factor) * sum[i];
-                terms[length + i] = sum[i] = Pack{};
-            }
-            all += squares;
-            top += Equations::of_matrices(launch.is_top, p) * squares;
+        team.each(int(length), [&](int i) {
+            terms[i] = (Pack{} + factor) * sum[i];
+            terms[length + i] = sum[i] = Pack{};
         });
-        const Unit whole = total(all), in_top = total(top);
         team.barrier();
         for (int t = 0; t < width; ++t) {
             double* const own = control[t];
             if (!is_running(t)) continue;
             const double scale = of(factor, t);
-            const double share = of(in_top, t) / (launch.is_coherence && of(whole, t) < 1 ? 1 : of(whole, t));
-            if (share > own[C::top_weight]) own[C::top_weight] = share;
             own[C::scale] /= scale;
             // No density matrix or coherence is longer than 1.
             if (!(scale > 0 && of(first, t) * scale * scale < 2)) own[C::status] = HeomStatus::unstable;

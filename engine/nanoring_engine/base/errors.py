@@ -63,6 +63,10 @@ class SolverError(NanoringError):
         return f"Realization {self.realization} {self.reason}"
 
 
+class UnstableError(SolverError):
+    """A truncation that has left the bounds of a quantum state."""
+
+
 class DeviceError(NanoringError):
     """A device that is missing, too small, or computes wrong numbers."""
 

@@ -15,6 +15,7 @@ class Keep(Flag):
     MEAN = auto()  # X and X_sem
     SAMPLES = auto()  # X_samples
     WORST = auto()  # its largest value
+    INTERNAL = auto()  # its mean, but only until the result has been derived from it
 
 
 @dataclass(frozen=True)

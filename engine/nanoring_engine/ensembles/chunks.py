@@ -56,7 +56,9 @@ def compute_chunks(
         return
     # A GPU's sums round by the shape of the block, so it keeps its bits only in whole chunks.
     known = [head] if head and device.kind == "cpu" else []
-    size = power_of_two(min(device.block_bytes / plan.bytes_each, plan.chunk_size))
+    size = power_of_two(
+        min(max(device.block_bytes / plan.bytes_each, plan.together), plan.chunk_size)
+    )
     missing = [chunks[0][sum(each.count for each in known) :], *chunks[1:]]
     cuts = [list(_blocks(each, size)) for each in missing]
     reduced = _compute_blocks(
@@ -151,7 +153,7 @@ def _reduce(
                 f"gave a {name} that is not finite. Tighten solver.tolerance, or use double "
                 "solver.precision.",
             )
-        if Keep.MEAN in variable.keep:
+        if variable.keep & (Keep.MEAN | Keep.INTERNAL):
             mean[name], spread[name] = map(device.to_host, moments(xp, each))
         if Keep.WORST in variable.keep:
             worst[name] = float(each.max())

@@ -6,6 +6,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -25,6 +26,18 @@ ReadSamples: TypeAlias = Callable[[str], Iterator[HostArray]]
 _CHUNK_SECONDS = 1.0
 _CHUNK_SAMPLE_BYTES = 64 << 20
 _LARGEST_CHUNK = 4096
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One step of a search for cutoffs: a pilot of the first realizations, with their samples."""
+
+    key: str  # tells it from the other trials of its job
+    stage: str  # a line for the user
+    plan: Callable[[], "EnsemblePlan"]
+
+
+RunTrial: TypeAlias = Callable[[Trial], Mapping[str, HostArray]]
 
 
 class Plan(ABC):
@@ -56,6 +69,11 @@ class Plan(ABC):
     def stored_bytes(self) -> int: ...
 
     @property
+    def cpu_seconds_range(self) -> tuple[float, float]:
+        """The least and the most, where a search for cutoffs has yet to decide."""
+        return self.cpu_seconds, self.cpu_seconds
+
+    @property
     def kind(self) -> str:
         return str(dict(self.spec)["kind"])
 
@@ -78,13 +96,14 @@ class Plan(ABC):
         limits.check("memory_bytes", self.bytes_each, "output", self.bytes_each, less, what)
         less = "Ask for fewer realizations, a shorter time.stop_fs or a looser solver.tolerance"
         field, count = "ensemble.realizations", self.realizations
-        limits.check("cpu_seconds", self.cpu_seconds, field, count, less, "CPU seconds")
+        limits.check("cpu_seconds", self.cpu_seconds_range[0], field, count, less, "CPU seconds")
 
     def estimate(self) -> dict[str, Any]:
         return {
             "realizations": self.realizations,
             "chunks": self.chunks,
             "cpu_seconds": float(f"{self.cpu_seconds:.3g}"),
+            "cpu_seconds_range": [float(f"{each:.3g}") for each in self.cpu_seconds_range],
             "stored_bytes": self.stored_bytes,
             "memory_bytes": self.bytes_each,
         }
@@ -98,6 +117,8 @@ class EnsemblePlan(Plan):
     variables: Mapping[str, Variable]
     omitted: Mapping[str, str]  # why a summary or a check does not apply to this spec
     target_sem: Mapping[str, float]
+    needs_search = False  # for its cutoffs. Until it is `settled`, it can only be estimated.
+    arrays_per_mean = 2  # the mean, and its errors
 
     @abstractmethod
     def coordinates(self) -> dict[str, Coordinate]: ...
@@ -116,6 +137,19 @@ class EnsemblePlan(Plan):
         The blocks are consecutive. On a CPU a realization's bits must not depend on which others
         come with it, and on a GPU a block's.
         """
+
+    @property
+    def together(self) -> int:
+        """So many realizations cost a CPU no more than one does. A power of two."""
+        return 1
+
+    def search(self, run_trial: RunTrial, limits: Limits) -> str:
+        """Find the cutoffs. Returns the findings as JSON."""
+        raise NotImplementedError
+
+    def settled(self, findings: str) -> Self:
+        """The same plan, at the cutoffs that its search has found."""
+        raise NotImplementedError
 
     def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:
         """Add to a finished result whatever is not a mean."""
@@ -167,7 +201,7 @@ class EnsemblePlan(Plan):
         pieces of an incomplete one."""
         whole, rest = divmod(realizations, self.chunk_size)
         tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
-        means = 2 * (1 + tallies) * self.kept_bytes(Keep.MEAN)
+        means = (self.arrays_per_mean + 2 * tallies) * self.kept_bytes(Keep.MEAN)
         return means + realizations * self.kept_bytes(Keep.SAMPLES)
 
     @property
@@ -179,7 +213,9 @@ class EnsemblePlan(Plan):
         """Realizations in a chunk. It depends on neither the workers nor the ensemble's size, but
         on this version's cost model: a stored job has its own, see `with_chunk_size`."""
         by_memory = _CHUNK_SAMPLE_BYTES / max(self.kept_bytes(Keep.SAMPLES), 1)
-        by_time = math.inf if self.is_clean else _CHUNK_SECONDS / self.seconds_each
+        by_time = (
+            math.inf if self.is_clean else max(_CHUNK_SECONDS / self.seconds_each, self.together)
+        )
         return power_of_two(min(by_time, by_memory, _LARGEST_CHUNK))
 
     def with_chunk_size(self, size: int) -> Self:
@@ -222,6 +258,11 @@ class CompositePlan(Plan):
     @property
     def cpu_seconds(self) -> float:
         return sum(part.cpu_seconds for part in self.parts)
+
+    @property
+    def cpu_seconds_range(self) -> tuple[float, float]:
+        least, most = zip(*(part.cpu_seconds_range for part in self.parts), strict=True)
+        return sum(least), sum(most)
 
     @property
     def bytes_each(self) -> int:

@@ -19,12 +19,12 @@ FORMAT_VERSION = 1
 REALIZATION = "realization"
 
 
-def assemble(plan: EnsemblePlan, tally: Tally) -> xr.Dataset:
+def assemble(plan: EnsemblePlan, tally: Tally, keep: Keep = Keep.MEAN) -> xr.Dataset:
     """A partial result: the means that the tally has. One that only an earlier version had is
     left out."""
     arrays = {}
     for name, mean in tally.mean.items():
-        if (variable := plan.variables.get(name)) is None:
+        if (variable := plan.variables.get(name)) is None or not variable.keep & keep:
             continue
         error = np.zeros(np.shape(mean)) if plan.is_clean else tally.standard_error(name)
         arrays[name] = xr.Variable(variable.dims, mean, variable.attributes())
@@ -44,7 +44,9 @@ def assemble(plan: EnsemblePlan, tally: Tally) -> xr.Dataset:
 def finish(plan: EnsemblePlan, tally: Tally, samples: ReadSamples) -> xr.Dataset:
     """The whole result but for the samples."""
     with one_thread():
-        result = plan.derive(assemble(plan, tally), samples)
+        result = plan.derive(assemble(plan, tally, Keep.MEAN | Keep.INTERNAL), samples)
+    internal = [name + ending for name in plan.kept(Keep.INTERNAL) for ending in ("", "_sem")]
+    result = result.drop_vars(internal, errors="ignore")
     if plan.kept(Keep.SAMPLES):
         attributes = {"units": "1", "long_name": "index of the realization"}
         result.coords[REALIZATION] = xr.Variable(REALIZATION, np.arange(tally.count), attributes)

@@ -60,10 +60,11 @@ class DisorderPlan(EnsemblePlan):
         `obstacles` says why some of those offered do not apply.
         """
         output = self.spec.output
-        arrays = [name for name, each in offered.items() if each.dims]
+        public = {name: each for name, each in offered.items() if each.keep != Keep.INTERNAL}
+        arrays = [name for name, each in public.items() if each.dims]
         usual = [name for name in arrays if not (offered[name].on_request or name in obstacles)]
         named = usual if output.variables is None else output.variables
-        averaged = [name for name, each in offered.items() if Keep.WORST not in each.keep]
+        averaged = [name for name, each in public.items() if Keep.WORST not in each.keep]
         chosen = {
             "variables": _checked("output.variables", named, arrays, obstacles),
             "samples": _checked("output.samples", output.samples, averaged, obstacles),
@@ -72,7 +73,7 @@ class DisorderPlan(EnsemblePlan):
         self.omitted = {name: why for name, why in obstacles.items() if name not in arrays}
         self.observed = {}
         for name, each in offered.items():
-            is_named = name in named if each.dims else name not in obstacles
+            is_named = name in named if name in arrays else name not in obstacles
             keep = each.keep if is_named else Keep(0)
             if keep := keep | Keep.SAMPLES if name in output.samples else keep:
                 self.observed[name] = replace(each, keep=keep)

@@ -1,19 +1,36 @@
 """What the kinds that propagate an exciton with its phonons share."""
 
+import copy
+import hashlib
+import json
+import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import ClassVar, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.base.arrays import Complexes, Floats
-from nanoring_engine.base.limits import Limits
-from nanoring_engine.base.variables import Coordinate, Variable
-from nanoring_engine.ensembles.plan import ReadSamples
+from nanoring_engine.base.arrays import Complexes, Floats, HostArray
+from nanoring_engine.base.errors import SpecError, refusal
+from nanoring_engine.base.limits import Limits, Unlimited
+from nanoring_engine.base.variables import Coordinate, Keep, Variable
+from nanoring_engine.ensembles.chunks import one_thread
+from nanoring_engine.ensembles.plan import ReadSamples, RunTrial, Trial
 from nanoring_engine.kinds.common import DisorderPlan, EnsembleSpec
-from nanoring_engine.methods import DEFAULT_SOLVER, AnySolver, method_for, offer
+from nanoring_engine.kinds.convergence import with_truncation_errors
+from nanoring_engine.methods import (
+    DEFAULT_SOLVER,
+    AnySolver,
+    method_for,
+    offer,
+    plain_solver,
+    search_for,
+    uses_modes,
+)
 from nanoring_engine.methods.base import Method
+from nanoring_engine.methods.converged import Findings, Search
+from nanoring_engine.methods.converged.errors import Judge
 from nanoring_engine.methods.problem import Problem, Setup
 from nanoring_engine.model.phonons import Dispersive, Phonons
 from nanoring_engine.model.time_grid import TimeGrid
@@ -34,14 +51,22 @@ class PropagationSpec(EnsembleSpec):
 class PropagationPlan(DisorderPlan):
     spec: PropagationSpec
     is_spectrum: ClassVar[bool]
+    # What a search holds to its target: the first, and the others if they are stored.
+    judged: ClassVar[Sequence[str]]
     keep_states = False
+    _findings: Findings | None = None
 
     def __init__(self, spec: PropagationSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
         time = spec.time
         limits.check("times", time.count, "time.step_fs", time.step_fs)
-        if modes := self.method.sizes.get("phonon"):
-            limits.check("modes", modes, "phonons", f"{spec.phonons.per_site} modes for each site")
+        per_site = spec.phonons.per_site
+        if uses_modes(spec.solver, spec.phonons):
+            limits.check(
+                "modes", self.sites * per_site, "phonons", f"{per_site} modes for each site"
+            )
+        if self._search:
+            self.needs_search, self.arrays_per_mean = True, 3
         self.sizes |= {"time": time.count, **self.method.sizes}
 
     @property
@@ -57,9 +82,14 @@ class PropagationPlan(DisorderPlan):
     def damping(self) -> Floats | None:
         return None
 
+    @property
+    def launches(self) -> int:
+        """The trajectories of one realization."""
+        return 1
+
     @cached_property
-    def method(self) -> Method:
-        setup = Setup(
+    def setup(self) -> Setup:
+        return Setup(
             self.aggregate,
             self.spec.phonons,
             self.spec.disorder,
@@ -68,7 +98,88 @@ class PropagationPlan(DisorderPlan):
             self.output_count,
             self.is_spectrum,
         )
-        return method_for(self.spec.solver, setup)
+
+    @cached_property
+    def _search(self) -> Search | None:
+        return search_for(self.spec.solver, self.setup, self.realizations, self.launches)
+
+    @cached_property
+    def method(self) -> Method:
+        """Before a search, that of its first trial."""
+        if self._findings:
+            return method_for(plain_solver(self._findings.solver), self.setup)
+        return (
+            next(self._search.ladder())
+            if self._search
+            else method_for(self.spec.solver, self.setup)
+        )
+
+    @property
+    def together(self) -> int:
+        return self.method.together
+
+    def check_fits(self, limits: Limits) -> None:
+        try:
+            self.method.check_fits(limits, self.keep_states)
+        except SpecError as error:
+            if not self._search:
+                raise
+            (mistake,) = error.mistakes
+            fault = f"at its lowest cutoff, {mistake.message.replace(' then', '')}"
+            raise refusal("solver.method", self.spec.solver.method, fault, mistake.remedy) from None
+
+    @cached_property
+    def _seconds_range(self) -> tuple[float, float] | None:
+        return self._search.seconds_range() if self._search and self.needs_search else None
+
+    @property
+    def cpu_seconds_range(self) -> tuple[float, float]:
+        return self._seconds_range or super().cpu_seconds_range
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Before a search, between the least and the most on a logarithmic scale."""
+        return (
+            math.sqrt(math.prod(self._seconds_range))
+            if self._seconds_range
+            else super().cpu_seconds
+        )
+
+    @cached_property
+    def family(self) -> str | None:
+        """An ensemble that is smaller than a whole pilot may find other cutoffs than a larger."""
+        return None if self._search and not self._search.is_sample else super().family
+
+    def search(self, run_trial: RunTrial, limits: Limits) -> str:
+        search, stored = self._search, self.kept(Keep.MEAN)
+        assert search is not None
+        judged = [self.judged[0], *(name for name in self.judged[1:] if name in stored)]
+        variables = {name: self._offered[name] for name in (*judged, *stored)}
+
+        def pilot(solver: dict[str, Any]) -> PropagationPlan:
+            ensemble = {"realizations": search.pilot, "target_sem": {}}
+            output = {"variables": [], "samples": list(variables)}
+            changes = {
+                "solver": plain_solver(solver),
+                "ensemble": self.spec.ensemble.model_copy(update=ensemble),
+                "output": self.spec.output.model_copy(update=output),
+            }
+            return type(self)(self.spec.model_copy(update=changes), Unlimited())
+
+        def trial(solver: dict[str, Any], stage: str) -> Mapping[str, HostArray]:
+            key = hashlib.sha256(json.dumps([solver, list(variables)]).encode()).hexdigest()[:12]
+            return run_trial(Trial(key, stage, partial(pilot, solver)))
+
+        judge = Judge(variables, judged, self.is_spectrum, search.is_sample, self.setup.half_width)
+        with one_thread():
+            return search.run(trial, judge, limits, self.keep_states).to_json()
+
+    def settled(self, findings: str) -> Self:
+        plan = copy.copy(self)
+        for name in ("method", "chunk_size", "_seconds_range"):
+            vars(plan).pop(name, None)
+        plan._findings, plan.needs_search = Findings.from_json(findings), False
+        return plan
 
     def choose_with_method(
         self, offered: Mapping[str, Variable], obstacles: Mapping[str, str], order: Sequence[str]
@@ -78,6 +189,7 @@ class PropagationPlan(DisorderPlan):
         both = {**offered, **own}
         ordered = {name: both[name] for name in order if name in both} | both
         reasons = {**obstacles, **own_obstacles}
+        self._offered = ordered
         self.choose(ordered, {name: reasons[name] for name in ordered if name in reasons})
 
     def problem_of(
@@ -85,7 +197,7 @@ class PropagationPlan(DisorderPlan):
     ) -> Problem:
         dipoles = self.aggregate.dipoles
         products = np.zeros(hamiltonian.shape[1:]) if dipoles is None else dipoles @ dipoles.T
-        damping = self.method.setup.damping
+        damping = self.setup.damping
         return Problem(
             hamiltonian, start, times_fs, realizations, products, damping, self.keep_states
         )
@@ -95,7 +207,9 @@ class PropagationPlan(DisorderPlan):
         return super().coordinates() | {"time": time} | self.method.coordinates()
 
     def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:
-        return self.method.derive(means)
+        result = self.method.derive(means)
+        return with_truncation_errors(result, self._findings) if self._findings else result
 
     def warnings(self, result: xr.Dataset) -> list[str]:
-        return self.method.warnings(result)
+        """A search has measured what the method could only suspect."""
+        return list(self._findings.warnings) if self._findings else self.method.warnings(result)

@@ -123,8 +123,12 @@ class SweepPlan(CompositePlan):
         return len(self.parts) * sum(
             math.prod(sizes[dim] for dim in each.dims)
             * each.dtype.itemsize
-            * (2 * (Keep.MEAN in each.keep) + longest * (Keep.SAMPLES in each.keep))
+            * (
+                self.parts[0].arrays_per_mean * (Keep.MEAN in each.keep)
+                + longest * (Keep.SAMPLES in each.keep)
+            )
             for each in variables.values()
+            if each.keep != Keep.INTERNAL
         )
 
     def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
@@ -140,6 +144,14 @@ class SweepPlan(CompositePlan):
             np.reshape(counts, [len(axis.values) for axis in axes]),
             {"units": "1", "long_name": "realizations of the point"},
         )
+        if any("solver_used" in each.attrs for each in found.values()):
+            used = [
+                each.attrs.get("solver_used", "") if each is not None else "" for each in results
+            ]
+            stacked["solver_used"] = stacked["point_realizations"].variable.copy(
+                data=np.array(used, object).reshape(stacked["point_realizations"].shape)
+            )
+            stacked["solver_used"].attrs["long_name"] = "plain solver of the point, as JSON"
         warnings = [
             f"A{self.label(at)[1:]}: {text}"
             for at, each in found.items()

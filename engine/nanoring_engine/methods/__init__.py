@@ -1,20 +1,22 @@
 """The ways to propagate an exciton with its phonons. Each has a folder, and is listed here."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.validation import default_type
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.methods.base import Method, ThirdOrder
-from nanoring_engine.methods.controls import Controls
+from nanoring_engine.methods.converged import ConvergedSolver, Search
 from nanoring_engine.methods.d1 import D1, D1Solver
 from nanoring_engine.methods.fock import Fock, FockSolver
 from nanoring_engine.methods.heom import Heom, HeomSolver
 from nanoring_engine.methods.problem import Setup
+from nanoring_engine.model.phonons import Phonons, SpectralDensity
 
-METHODS: dict[type[Controls], type[Any]] = {D1Solver: D1, FockSolver: Fock, HeomSolver: Heom}
+METHODS: dict[type[Any], type[Any]] = {D1Solver: D1, FockSolver: Fock, HeomSolver: Heom}
 KERNELS = ("d1", "fock", "heom")  # that a GPU compiles
 # What each method changes in the spec by which a GPU proves itself.
 SELF_CHECKS: dict[str, dict[str, Any]] = {
@@ -43,14 +45,34 @@ SELF_CHECKS: dict[str, dict[str, Any]] = {
 }
 
 AnySolver: TypeAlias = Annotated[
-    D1Solver | FockSolver | HeomSolver, Field(discriminator="method"), default_type("d1", "method")
+    D1Solver | FockSolver | HeomSolver | ConvergedSolver,
+    Field(discriminator="method"),
+    default_type("d1", "method"),
 ]
 DEFAULT_SOLVER = D1Solver()
+_ADAPTER: TypeAdapter[AnySolver] = TypeAdapter(AnySolver)
 
 
 def method_for(solver: AnySolver, setup: Setup) -> Method:
     method: Method = METHODS[type(solver)](setup, solver)
     return method
+
+
+def search_for(solver: AnySolver, setup: Setup, realizations: int, launches: int) -> Search | None:
+    """None for a solver that is given its cutoffs."""
+    if isinstance(solver, ConvergedSolver):
+        return Search(solver, setup, realizations, launches)
+    return None
+
+
+def uses_modes(solver: AnySolver, phonons: Phonons) -> bool:
+    """HEOM takes a spectral density whole."""
+    is_heom = isinstance(solver, HeomSolver | ConvergedSolver)
+    return not (is_heom and isinstance(phonons, SpectralDensity))
+
+
+def plain_solver(data: Mapping[str, Any]) -> AnySolver:
+    return _ADAPTER.validate_python(data)
 
 
 def offer(method: Method) -> tuple[dict[str, Variable], dict[str, str]]:
@@ -63,7 +85,7 @@ def offer(method: Method) -> tuple[dict[str, Variable], dict[str, str]]:
     }
     for table in tables.values():
         for name, each in table.items():
-            if name not in own and Keep.WORST not in each.variable.keep:
+            if name not in own and not each.variable.keep & (Keep.WORST | Keep.INTERNAL):
                 having = [other for other in tables if name in tables[other]]
                 variables[name] = each.variable
                 obstacles[name] = (

@@ -39,6 +39,12 @@ class Setup:
         """In units of 1/cm⁻¹, which make ħ = 1."""
         return self.stop_fs * RAD_PER_FS
 
+    @property
+    def is_coupled(self) -> bool:
+        """Whether anything moves an excitation from site to site."""
+        k = self.aggregate.hamiltonian
+        return bool((k - np.diag(np.diag(k))).any() or self.disorder.coupling_sigma_cm1)
+
     @cached_property
     def loss(self) -> float:
         """A bound on the rate at which the sink shrinks an amplitude, cm⁻¹."""
@@ -52,7 +58,7 @@ class Setup:
     @cached_property
     def _clean_band(self) -> Floats:
         levels = np.linalg.eigvalsh(self.aggregate.hamiltonian) - self.aggregate.mean_energy
-        return np.round(levels[[0, -1]], 6)  # threads change LAPACK's last bits
+        return np.asarray(levels[[0, -1]].round(6))  # threads change LAPACK's last bits
 
     def band(self, margin: int) -> tuple[float, float]:
         """An interval for the levels, less the mean site energy. With a margin of 0 it holds those

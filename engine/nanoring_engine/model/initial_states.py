@@ -69,15 +69,30 @@ class Exciton(Model):
 
     def amplitudes(self, clean: Floats, drawn: Floats) -> Complexes:
         energies, vectors = np.linalg.eigh(clean if self.hamiltonian == "clean" else drawn)
-        # LAPACK's choice of sign, and of basis among degenerate levels, differs between machines.
-        # Take the basis that diagonalises the site number, and a positive first large component.
-        gaps = np.abs(energies - energies[self.level])
-        twins = np.flatnonzero(gaps <= _DEGENERATE * np.ptp(energies))
-        space = vectors[:, twins]
-        _, turn = np.linalg.eigh(space.T @ (np.arange(len(clean))[:, None] * space))
-        state = space @ turn[:, self.level - twins[0]]
-        leading = state[np.argmax(np.abs(state) > 0.4 * np.abs(state).max())]
-        return np.array(np.sign(leading) * state, dtype=complex)
+        return np.array(_chosen_state(energies, vectors, self.level), dtype=complex)
+
+
+def _chosen_state(energies: Floats, vectors: Floats, level: int) -> Floats:
+    """LAPACK's choice of sign, and of basis among degenerate levels, differs between machines. This
+    takes the basis that diagonalises the site number, and a positive first large component."""
+    gaps = np.abs(energies - energies[level])
+    twins = np.flatnonzero(gaps <= _DEGENERATE * np.ptp(energies))
+    space = vectors[:, twins]
+    _, turn = np.linalg.eigh(space.T @ (np.arange(len(energies))[:, None] * space))
+    state = space @ turn[:, level - twins[0]]
+    return np.asarray(np.sign(state[np.argmax(np.abs(state) > 0.4 * np.abs(state).max())]) * state)
+
+
+def exciton_states(hamiltonian: Floats) -> Floats:
+    """As columns, from the lowest. But for its sign, each is the start of the same `level`."""
+    energies, vectors = np.linalg.eigh(hamiltonian)
+    states, close = (
+        vectors.copy(),
+        np.flatnonzero(np.diff(energies) <= _DEGENERATE * np.ptp(energies)),
+    )
+    for level in np.union1d(close, close + 1).tolist():
+        states[:, level] = _chosen_state(energies, vectors, level)
+    return states
 
 
 class Amplitudes(Model):

@@ -42,6 +42,10 @@ def _caption(result: xr.Dataset, has_bands: bool) -> str:
         " so far" if result.attrs.get("partial") else " in all" * ("point_realizations" in result)
     )
     bands = " A band is one standard error." * (has_bands and count > 1)
+    if "truncation_error" in result:
+        bands += " Dotted lines add the truncation error." * has_bands
+    if doubts := len(json.loads(result.attrs.get("warnings", "[]"))):
+        bands += f" See the result's {'warning' if doubts == 1 else f'{doubts} warnings'}."
     return f"{count} realization{'s' * (count != 1)}{scope}.{bands}"
 
 
@@ -56,7 +60,7 @@ def drawable(result: xr.Dataset) -> list[str]:
     return [
         str(name)
         for name, each in result.data_vars.items()
-        if each.dtype.kind in "ifc" and not str(name).endswith("_sem")
+        if each.dtype.kind in "ifc" and not str(name).endswith(("_sem", "_truncation_error"))
     ]
 
 

@@ -53,8 +53,9 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
             _draw_curves(axes, part(name), None, result[name].long_name.rpartition(" by ")[2])
         title = title.replace(" by D1", "")
     elif shown:
-        error = f"{names[0]}_sem"
-        _draw_curves(axes, part(names[0]), part(error) if error in result else None)
+        errors = (names[0] + ending for ending in ("_sem", "_truncation_error"))
+        error, truncation = (part(each) if each in result else None for each in errors)
+        _draw_curves(axes, part(names[0]), error, truncation=truncation)
     else:
         axes.text(0.5, 0.5, f"{float(part(names[0])):.5g}", ha="center", size="x-large")
         axes.set_axis_off()
@@ -63,7 +64,11 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
 
 
 def _draw_curves(
-    axes: Axes, mean: xr.DataArray, error: xr.DataArray | None, name: str | None = None
+    axes: Axes,
+    mean: xr.DataArray,
+    error: xr.DataArray | None,
+    name: str | None = None,
+    truncation: xr.DataArray | None = None,
 ) -> None:
     """Along the first dimension, one for each entry of the second. A band is one standard error."""
     along = mean[mean.dims[0]]
@@ -77,6 +82,10 @@ def _draw_curves(
         (line,) = axes.plot(x[is_there], y[is_there], marker=marker, markersize=3, label=legend)
         low, high = (y - band)[is_there], (y + band)[is_there]
         axes.fill_between(x[is_there], low, high, color=line.get_color(), alpha=0.3, linewidth=0)
+        if truncation is not None:
+            reach = np.nan_to_num(band) + truncation.values.reshape(values.shape)[order, index]
+            edges = np.stack([y - reach, y + reach], axis=1)[is_there]
+            axes.plot(x[is_there], edges, color=line.get_color(), linestyle=":", linewidth=0.7)
     axes.set_xlabel(label(along))
     axes.margins(x=0.02)
     if along.dtype.kind in "if":

@@ -150,7 +150,7 @@ class Admission:
             JobSpec(job_id=row.id, text=self._plans[row.fingerprint].spec_json) for row in rows
         )
         for row in rows:
-            if row.source_id:
+            if row.source_id or row.stage:
                 lifecycle.refresh(session, row)
 
 
@@ -190,6 +190,7 @@ def _row(user: str, plan: Plan) -> Job:
         job.merge_every = 1 if plan.target_sem else max(1, min(_MERGE_CHUNKS, by_memory))
         job.family, job.chunk_size = plan.family, plan.chunk_size
         job.stored_bytes = plan.stored_bytes
+        job.stage = "Finding the cutoffs" if plan.needs_search else None
     else:
         assert isinstance(plan, CompositePlan)
         job.parts, job.chunk_size, job.stored_bytes = len(plan.parts), 1, plan.own_bytes

@@ -63,6 +63,12 @@ class Jobs:
                 raise _no_such_job()
             return row.text, row.chunk_size
 
+    def findings_and_chunk_size(self, job_id: str) -> tuple[str | None, int]:
+        query = select(JobSpec.findings, Job.chunk_size).join(Job).where(Job.id == job_id)
+        with self._database.read() as session:
+            row = session.execute(query).first()
+            return (None, 0) if row is None else (row.findings, row.chunk_size)
+
     def still_active(self, job_ids: Collection[str]) -> set[str]:
         with self._database.read() as session:
             return set(

@@ -44,7 +44,7 @@ def refresh(session: Transaction, job: Job) -> None:
 
 
 def _wants_reduction(session: Transaction, job: Job) -> bool:
-    if job.source_id or job.done == job.total:
+    if job.stage or job.source_id or job.done == job.total:
         return True
     if job.done < (job.merged + job.merge_every) * job.chunk_size:
         return False

@@ -103,12 +103,13 @@ class Job(Base):
 
     total: Mapped[int]  # realizations
     done: Mapped[int] = mapped_column(default=0)
-    chunk_size: Mapped[int]  # it never changes, whatever a later cost model says
+    chunk_size: Mapped[int]  # fixed once the cutoffs are, whatever a later cost model says
     next_chunk: Mapped[int] = mapped_column(default=0)  # the first that has no task yet
     merged: Mapped[int] = mapped_column(default=0)  # chunks in the running tally
     merged_token: Mapped[str | None]  # names that tally's file
     merge_every: Mapped[int] = mapped_column(default=1)
     source_id: Mapped[str | None]  # a smaller ensemble whose chunks it has yet to take over
+    stage: Mapped[str | None]  # how far the search for its cutoffs is; null once they are known
 
     seconds_each: Mapped[float]  # estimated
     bytes_each: Mapped[int]
@@ -132,7 +133,9 @@ class Job(Base):
     @property
     def fresh_chunks(self) -> range:
         """Those that can be handed out, and have no task yet."""
-        count = 0 if self.parts or self.source_id else -(-self.total // self.chunk_size)
+        count = (
+            0 if self.parts or self.source_id or self.stage else -(-self.total // self.chunk_size)
+        )
         return range(self.next_chunk, count)
 
     def realizations(self, chunk: int) -> range:
@@ -155,6 +158,7 @@ class JobSpec(Base):
     __tablename__ = "job_specs"
     job_id: Mapped[str] = _job_key()
     text: Mapped[str]
+    findings: Mapped[str | None]  # of its search for cutoffs, as JSON
 
 
 class JobTag(Base):

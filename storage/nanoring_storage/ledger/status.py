@@ -17,6 +17,7 @@ class JobStatus:
     tags: list[str]
     seconds_left: float | None
     waiting_for: str | None
+    stage: str | None
     spec: str | None = None
 
     def with_spec(self, spec: str) -> "JobStatus":
@@ -44,9 +45,22 @@ def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[J
         )
         busy = dict(session.execute(holders.group_by(Task.job_id)).all())
     return [
-        JobStatus(job, sorted(tags[job.id]), *_forecast(session, job, live, busy.get(job.id, 0)))
+        JobStatus(
+            job,
+            sorted(tags[job.id]),
+            *_forecast(session, job, live, busy.get(job.id, 0)),
+            _stage(session, job),
+        )
         for job in jobs
     ]
+
+
+def _stage(session: Session, job: Job) -> str | None:
+    if job.state not in ACTIVE or not job.parts:
+        return job.stage if job.state in ACTIVE else None
+    searching = Job.stage.is_not(None), Job.state.in_(ACTIVE)
+    count = session.scalar(parts_of(job.id).with_only_columns(func.count()).where(*searching))
+    return f"Finding the cutoffs of {count} of its {job.parts} parts" if count else None
 
 
 def _forecast(
@@ -67,6 +81,8 @@ def _forecast(
             f"No live worker has a {job.device} device. Start one with `nanoring worker --device "
             f'{job.device}`, or change the job\'s device to "any".'
         )
+    if job.stage:
+        return None, None
     if job.parts:
         work = func.sum((Job.total - Job.done) * Job.seconds_each)
         return round(

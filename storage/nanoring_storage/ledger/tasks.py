@@ -12,10 +12,11 @@ from typing import Any
 from sqlalchemy import ColumnElement, exists, func, or_, select, update
 from sqlalchemy.orm import Session
 
+from nanoring_engine.ensembles.plan import EnsemblePlan
 from nanoring_storage.constants import REDUCTION
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.database import Database, Transaction
-from nanoring_storage.ledger.schema import Job, PendingDeletion, Task, User
+from nanoring_storage.ledger.schema import Job, JobSpec, PendingDeletion, Task, User
 from nanoring_storage.ledger.versions import check_version
 from nanoring_storage.settings import Settings
 
@@ -132,6 +133,26 @@ class Tasks:
                 job.busy_seconds = job.done * job.seconds_each
             job.source_id = None
 
+    def set_stage(self, lease: Lease, stage: str) -> None:
+        with self._holding(lease) as (_, job, _):
+            job.stage = stage
+
+    def pause_search(self, lease: Lease, seconds: float) -> None:
+        """It has taken so long of its user's share, and goes on under another lease."""
+        with self._holding(lease) as (session, job, (task,)):
+            _end_turn(session, job, task, seconds)
+
+    def finish_search(
+        self, lease: Lease, seconds: float, findings: str, plan: EnsemblePlan, is_extension: bool
+    ) -> None:
+        """`plan` is settled by the findings. An extension has them from its source."""
+        with self._holding(lease) as (session, job, (task,)):
+            session.get_one(JobSpec, job.id).findings, job.stage = findings, None
+            job.seconds_each, job.bytes_each = plan.cpu_seconds / job.total, plan.bytes_each
+            if not is_extension:
+                job.source_id, job.chunk_size = None, plan.chunk_size
+            _end_turn(session, job, task, seconds)
+
     def publish(self, lease: Lease, outcome: Outcome, put_in_place: Callable[[], None]) -> None:
         """`put_in_place` runs under the lock, so no stale attempt touches a published store."""
         with self._holding(lease) as (session, job, _):
@@ -186,6 +207,12 @@ class Tasks:
             lifecycle.refresh(session, job)
 
 
+def _end_turn(session: Transaction, job: Job, task: Task, seconds: float) -> None:
+    session.get_one(User, job.owner).share_end += seconds
+    session.delete(task)
+    session.flush()
+
+
 def _due_for(kind: str) -> tuple[ColumnElement[bool], ...]:
     return Job.due == True, Job.device.in_(("any", kind))  # noqa: E712 (SQLite's index needs the =)
 
@@ -211,7 +238,7 @@ def _next_tasks(session: Session, job: Job, most: int) -> list[Task]:
 
 
 def _too_many_losses(job: Job, task: Task) -> str:
-    work = "merging the result"
+    work = "finding the cutoffs" if job.stage else "merging the result"
     if task.chunk != REDUCTION:
         realizations = job.realizations(task.chunk)
         work = f"computing realizations {realizations[0]} to {realizations[-1]}"

@@ -2,6 +2,7 @@
 
     <job>/result.zarr                    once it has succeeded
     <job>/final.tally                    its moments, for a larger ensemble to go on from
+    <job>/work/trial-<key>.samples       a trial of the search for its cutoffs
     <job>/work/<chunk>.head              the start of a chunk, taken over from a smaller ensemble
     <job>/work/<chunk>-<token>.tally     a chunk's moments, until they are merged
     <job>/work/<chunk>-<token>.samples   its samples, until they are published
@@ -82,6 +83,17 @@ class JobFolder:
 
     def write_head(self, chunk: int, head: Reduced) -> None:
         self._write(self.work / f"{chunk}.head", head)
+
+    def write_trial(self, key: str, token: str, samples: Mapping[str, HostArray]) -> None:
+        draft = self.work / f"trial-{token}.draft"
+        self._write(draft, Reduced([], samples))
+        draft.replace(self.work / f"trial-{key}.samples")
+
+    def read_trial(self, key: str) -> Mapping[str, HostArray] | None:
+        try:
+            return _read(REDUCTION, self.work / f"trial-{key}.samples").samples
+        except DamagedChunkError:
+            return None
 
     def read_tallies(self, chunk: int, token: str, wanted: Wanted = everything) -> Sequence[Tally]:
         return _read(chunk, self._file(chunk, token, "tally"), wanted).pieces

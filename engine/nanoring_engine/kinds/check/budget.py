@@ -17,4 +17,4 @@ def fock_price(fock: Fock) -> tuple[float, int]:
     width = quanta * fock.highest_frequency / 2 + 2 * fock.force * math.sqrt(quanta)
     products = 2 * (setup.half_width + width) * setup.duration + 3 * setup.outputs
     seconds = products * (5e-5 + 3e-9 * links + states * (2e-8 + 8 * setup.sites / 3e10))
-    return seconds, 768 * states + 64 * links
+    return seconds, fock.run_bytes + 768 * states + 64 * links

@@ -8,8 +8,8 @@ import xarray as xr
 
 from nanoring_engine.base.variables import Variable
 
-# Fock has converged for a variable if the last phonon changed it by less than this share of D1's
-# error or of the variable's range, and if the top shell holds less than this.
+# The reference has converged for a variable if its own error is less than this share of D1's error
+# or of the variable's range, and if Fock's top shell holds less than this.
 _OF_THE_ERROR, _OF_THE_RANGE, _TOP_SHELL = 0.25, 0.005, 0.05
 _COLUMNS = {
     "quantity": "variable",
@@ -17,9 +17,9 @@ _COLUMNS = {
     "largest_value": "largest size of the variable",
     "statistical_error": "largest standard error of the whole ensemble's mean",
     "integration_error": "largest change under a tighter tolerance",
-    "ansatz_error": "largest difference between D1 and Fock",
-    "fock_error": "largest change of Fock under its last phonon",
-    "fock_state": "whether Fock has converged",
+    "ansatz_error": "largest difference between D1 and the reference",
+    "fock_error": "largest truncation error of the reference",
+    "fock_state": "whether the reference has converged",
 }
 
 
@@ -31,8 +31,12 @@ class Comparison:
     pilot: xr.Dataset
     usual: xr.Dataset
     tight: xr.Dataset
-    lower: xr.Dataset | None = None  # Fock, at two cutoffs
-    higher: xr.Dataset | None = None
+    higher: xr.Dataset | None = None  # the reference: converged HEOM, or Fock
+    lower: xr.Dataset | None = None  # Fock with one phonon fewer
+
+    @property
+    def reference_method(self) -> str:
+        return "HEOM" if self.higher is not None and self.lower is None else "Fock"
 
     def dataset(self, names: Sequence[str]) -> xr.Dataset:
         columns = zip(*map(self._row, names), strict=True)
@@ -40,30 +44,37 @@ class Comparison:
         for (name, long_name), column in zip(_COLUMNS.items(), columns, strict=True):
             values = np.array(column, float if name.endswith(("_error", "_value")) else object)
             found[name] = ("quantity", values, Variable((), "1", long_name).attributes())
-        for method, run in (("D1", self.tight), ("Fock", self.higher)):
+        # Programs know the reference's variables by the name of Fock, whichever method it is.
+        runs = ("d1", "D1", self.tight), ("fock", self.reference_method, self.higher)
+        for ending, method, run in runs:
             for name in names:
-                if run is not None and run[name].dims:
+                if run is not None and name in run and run[name].dims:
                     title = f"{run[name].attrs['long_name']} by {method}"
-                    found[f"{name}_{method.lower()}"] = run[name].assign_attrs(long_name=title)
+                    found[f"{name}_{ending}"] = run[name].assign_attrs(long_name=title)
         deviation = self.tight["deviation" if "deviation" in self.tight else "largest_deviation"]
         if deviation.dims:
             found["deviation"] = deviation
         found["largest_deviation"] = ((), _most(deviation), deviation.attrs)
-        if self.higher is not None:
+        if self.higher is not None and self.lower is not None:
             found["worst_top_shell_weight"] = self.higher["worst_top_shell_weight"]
-        return found
+        return found.assign_attrs(reference_method=self.reference_method)
 
     def _row(self, name: str) -> tuple[str | float, ...]:
         tight, share = self.tight[name], self.pilot.attrs["realizations"] / self.realizations
         statistical = share**0.5 * _most(self.pilot[f"{name}_sem"])
         integration = _most(self.usual[name] - tight)
         known = (name, tight.attrs["units"], _most(tight), statistical, integration)
-        if self.lower is None or self.higher is None:
+        if self.higher is None or name not in self.higher:
             return *known, np.nan, np.nan, "not run"
-        ansatz, cutoff = (_most(self.higher[name] - other) for other in (tight, self.lower[name]))
+        ansatz, is_wide = _most(self.higher[name] - tight), True
+        if self.lower is None:
+            cutoff = _most(self.higher[f"{name}_truncation_error"])
+        else:
+            cutoff = _most(self.higher[name] - self.lower[name])
+            is_wide = bool(self.higher["worst_top_shell_weight"] < _TOP_SHELL)
         spread = _most(tight - tight.mean() if tight.dims else tight)
         allowed = max(_OF_THE_ERROR * ansatz, _OF_THE_RANGE * spread) + integration + _noise(tight)
-        is_good = cutoff <= allowed and self.higher["worst_top_shell_weight"] < _TOP_SHELL
+        is_good = cutoff <= allowed and is_wide
         return *known, ansatz, cutoff, "converged" if is_good else "not converged"
 
 

@@ -20,22 +20,25 @@ from nanoring_engine.kinds.check.comparison import Comparison
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan, PropagationSpec
+from nanoring_engine.methods.base import memory_for
 from nanoring_engine.methods.d1 import D1
 from nanoring_engine.methods.fock import Fock
+from nanoring_engine.model.phonons import SpectralDensity
 
 _PILOT = 64  # realizations from which the statistical error is scaled
 _TIGHTER, _TIGHTEST = 100, 1e-12
 _MOST_PHONONS = 30
+_HEOM, _HEOM_TARGET = "converged HEOM", 0.003
 
 
 class CheckOptions(Model):
     realizations: int = Field(4, ge=1, le=1000)
     """How many of the first realizations are computed again."""
     max_phonons: int | None = Field(None, ge=0, le=200)
-    """The higher of the two Fock cutoffs. By default the highest that the budget allows. With less
-    than 2 there is no Fock run."""
+    """The higher of the two Fock cutoffs. With less than 2 there is no Fock run. By default the
+    reference is HEOM for a spectral density, and otherwise the highest cutoff within the budget."""
     budget_cpu_seconds: Positive = 120
-    """The most that the Fock runs may cost, in s on one core, unless `max_phonons` is given."""
+    """The most that the reference may cost, in s on one core, unless `max_phonons` is given."""
 
 
 class CheckSpec(CheckOptions):
@@ -76,8 +79,9 @@ class CheckPlan(CompositePlan):
             "the first realizations": self._variant(self._few, None),
             "the tighter tolerance": self._variant(self._few, tight),
         }
-        self._cutoff = self._find_cutoff()
-        self.spec = spec.model_copy(update={"base": whole.spec, "max_phonons": self._cutoff})
+        self._cutoff = 0 if self._add_heom() else self._find_cutoff()
+        cutoff = None if _HEOM in self._runs else self._cutoff
+        self.spec = spec.model_copy(update={"base": whole.spec, "max_phonons": cutoff})
         for quanta in (self._cutoff - 1, self._cutoff) if self._cutoff else ():
             self._runs[f"Fock with {quanta} phonons"] = self._fock(quanta)
         self.parts = list(self._runs.values())
@@ -89,9 +93,21 @@ class CheckPlan(CompositePlan):
         data["solver"] = solver or data["solver"]
         data["ensemble"] |= {"realizations": realizations, "target_sem": {}}
         named = [name for name in data["output"]["variables"] if name in self._names]
+        if data["solver"].get("method") == "converged":
+            named = [name for name in named if name not in self._whole.method.quantities]
         has_deviation = self._whole.kind == "dynamics" and "method" not in (solver or {})
         data["output"] |= {"variables": named + ["deviation"] * has_deviation, "samples": []}
         return ensemble_plan(ensemble_spec(data), self._limits)
+
+    def _add_heom(self) -> bool:
+        """Whether HEOM is the reference. Half of the budget is for the run after its search."""
+        is_continuous = isinstance(self._whole.spec.phonons, SpectralDensity)
+        if is_continuous and self.spec.max_phonons is None and self._whole.kind != "spectrum_2d":
+            budget = max(self.spec.budget_cpu_seconds / 2, 1e-6)
+            solver = {"target_error": _HEOM_TARGET, "budget_cpu_seconds": budget}
+            with suppress(SpecError):  # it does not fit in memory
+                self._runs[_HEOM] = self._variant(self._few, {"method": "converged", **solver})
+        return _HEOM in self._runs
 
     def _fock(self, quanta: int) -> DisorderPlan:
         return self._variant(self._few, {"method": "fock", "max_phonons": quanta})
@@ -108,7 +124,7 @@ class CheckPlan(CompositePlan):
         with suppress(SpecError):  # it does not fit in memory
             for quanta in range(1, _MOST_PHONONS + 1):
                 cost, size = self._price(self._fock(quanta))
-                is_large = not self._limits.allows("memory_bytes", size)
+                is_large = size > memory_for(self._limits)
                 if is_large or before + cost > self.spec.budget_cpu_seconds:
                     break
                 best, before = quanta, cost
@@ -128,14 +144,15 @@ class CheckPlan(CompositePlan):
         done = [each.load() for each in results if each is not None and not each.attrs["partial"]]
         if len(done) < len(results):
             return xr.Dataset()
-        comparison = Comparison(self._final_size(done[0]), *done)
-        checked = comparison.dataset(self._names)
+        comparison = Comparison(self._final_size(done[0]), *done[:3], *done[:2:-1])
+        # A part that an earlier version computed may lack a summary.
+        checked = comparison.dataset([n for n in self._names if all(n in run for run in done[:3])])
         about = Variable((), "1", "realizations whose means are compared").attributes()
         checked["compared_realizations"] = ((), float(self._few), about)
         if self._cutoff:
             about = Variable((), "1", "higher cutoff of the Fock runs").attributes()
             checked["max_phonons"] = ((), float(self._cutoff), about)
-        open_names = checked["quantity"].values[checked["fock_state"].values != "converged"]
+        open_names = checked["quantity"].values[checked["fock_state"].values == "not converged"]
         doubts = self._doubts(list(open_names), float(checked["largest_deviation"]))
         warnings = json.loads(comparison.usual.attrs["warnings"]) + doubts
         return checked.assign_attrs(warnings=json.dumps(warnings))
@@ -156,7 +173,7 @@ class CheckPlan(CompositePlan):
         )
         if self._whole.kind == "spectrum_2d":
             return [f"There is no Fock run of a 2D spectrum: check its absorption. {instead}"]
-        if not self._cutoff:
+        if not self._cutoff and _HEOM not in self._runs:
             return [
                 f"No Fock run of {self._modes} modes can be afforded within "
                 f"max_phonons, the memory and the budget of {self.spec.budget_cpu_seconds:g} s. "
@@ -165,7 +182,8 @@ class CheckPlan(CompositePlan):
         if not open_names:
             return []
         which = "any variable" if len(open_names) == len(self._names) else ", ".join(open_names)
+        failure = f"Fock has not converged at {self._cutoff} phonons"
         return [
-            f"Fock has not converged at {self._cutoff} phonons for {which}, so those ansatz errors "
-            f"are rough. Raise the budget, or shorten the time. {instead}"
+            f"{failure if self._cutoff else 'HEOM has not converged'} for {which}, so those ansatz "
+            f"errors are rough. Raise the budget, or shorten the time. {instead}"
         ]

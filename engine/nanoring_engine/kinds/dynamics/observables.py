@@ -123,6 +123,10 @@ VARIABLES = {
         ),
         lambda run: run.density_matrix,
     ),
+    "exciton_population": Observable(
+        Variable(("time", "level"), "1", "population of the exciton level", on_request=True),
+        Trajectories.exciton_population,
+    ),
 }
 
 SUMMARIES = {

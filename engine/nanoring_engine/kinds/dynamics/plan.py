@@ -21,23 +21,25 @@ from nanoring_engine.model.phonons import Dispersive
 class DynamicsPlan(PropagationPlan):
     spec: DynamicsSpec
     is_spectrum = False
-    pictured = ("population", "phonon_displacement", "coherence_size")
+    judged = ("population", "exciton_population", "density_matrix")
+    pictured: Sequence[str] = ("population", "phonon_displacement", "coherence_size")
 
     def __init__(self, spec: DynamicsSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
-        self.sizes |= dict.fromkeys(("other_site", "momentum"), self.sites)
+        self.sizes |= dict.fromkeys(("other_site", "momentum", "level"), self.sites)
         offered = {name: each.variable for name, each in OBSERVABLES.items()}
         obstacles = {n: why for n, each in OBSERVABLES.items() if (why := each.obstacle(self.spec))}
         self.choose_with_method(offered, obstacles, ORDER)
         self.keep_states = any(each.on_request for each in self.observed.values())
-        self.method.check_fits(limits, self.keep_states)
+        self.check_fits(limits)
         if not isinstance(spec.phonons, Dispersive):
-            self.pictured = ("population", "coherence_size", "deviation")
+            self.pictured = ("population", "coherence_size", "deviation", "exciton_population")
 
     def coordinates(self) -> dict[str, Coordinate]:
         numbers, indices = wave_numbers(self.sites), momentum_indices(self.sites)
         return super().coordinates() | {
             "other_site": self.counted("other_site", "site of the column"),
+            "level": self.counted("level", "level, from the lowest"),
             "momentum": Coordinate("momentum", numbers, "rad", "wave number per site"),
             "momentum_index": Coordinate("momentum", indices, "1", "k N / 2π"),
         }
@@ -53,6 +55,8 @@ class DynamicsPlan(PropagationPlan):
     @property
     def bytes_each(self) -> int:
         kept = self.kept_bytes(Keep.MEAN) + self.kept_bytes(Keep.SAMPLES)
+        if "exciton_population" in self.observed:  # it is made from the density matrix
+            kept += 16 * self.sizes["time"] * self.sites**2
         return self.method.bytes(self.keep_states) + 3 * kept
 
     def problem(self, realizations: range, draws: Draws) -> Problem:
@@ -65,10 +69,13 @@ class DynamicsPlan(PropagationPlan):
     ) -> Iterator[Mapping[str, DeviceArray]]:
         batch = range(blocks[0].start, blocks[-1].stop)
         draws = self.draw(batch)
-        solution = self.method.solve(self.problem(batch, draws), device, check_cancel)
+        problem = self.problem(batch, draws)
+        solution = self.method.solve(problem, device, check_cancel)
         for block in blocks:
             rows = slice(block.start - batch.start, block.stop - batch.start)
-            run = Trajectories(self.spec, self.method, solution.take(rows), device.xp)
+            run = Trajectories(
+                self.spec, self.method, problem.hamiltonian[rows], solution.take(rows), device.xp
+            )
             values = {name: self._value(name, run) for name in self.observed}
             yield values | {name: drawn[rows] for name, drawn in draws.arrays().items()}
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, Namespace
+from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.methods.base import Method
 from nanoring_engine.methods.problem import Solution
-from nanoring_engine.model.initial_states import OnSite
+from nanoring_engine.model.initial_states import OnSite, exciton_states
 
 
 def window(spec: DynamicsSpec, start_fs: float, stop_fs: float) -> slice:
@@ -25,6 +25,7 @@ class Trajectories:
 
     spec: DynamicsSpec
     method: Method
+    hamiltonian: Floats  # (realizations, N, N), on the host
     solution: Solution
     xp: Namespace
 
@@ -38,6 +39,10 @@ class Trajectories:
     @cached_property
     def density_matrix(self) -> DeviceArray:
         return self.solution.density_matrix(self.xp)
+
+    def exciton_population(self) -> DeviceArray:
+        states = self.xp.asarray(np.array([exciton_states(k) for k in self.hamiltonian]))[:, None]
+        return (states * (self.density_matrix.real.astype(float) @ states)).sum(axis=2)
 
     @cached_property
     def mean_squared_displacement(self) -> DeviceArray:

@@ -15,7 +15,7 @@ class AbsorptionPlan(SpectrumPlan):
     def __init__(self, spec: AbsorptionSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
         self.choose_with_method(LINEAR, {}, ORDER)
-        self.method.check_fits(limits, keep_states=True)
+        self.check_fits(limits)
 
     def spectra(
         self, run: Response, device: Device, check_cancel: CancelCheck

@@ -43,6 +43,7 @@ ORDER = (
 class SpectrumPlan(PropagationPlan):
     spec: SpectrumSpec
     is_spectrum = keep_states = True
+    judged = ("absorption",)
     default_points: ClassVar[int]  # at most, in the default window
     default_tail: ClassVar[float]  # see `band`
 
@@ -93,6 +94,10 @@ class SpectrumPlan(PropagationPlan):
         length = np.sqrt(strength[bright])[:, None]
         return dipoles.T[bright] / length, length * np.eye(3)[bright]
 
+    @property
+    def launches(self) -> int:
+        return len(self.launched[0])
+
     @cached_property
     def vectors(self) -> tuple[Floats, Floats]:
         """u_p and v_p, (P, 3) each, for the pairs p of a launched state and a site."""
@@ -127,13 +132,13 @@ class SpectrumPlan(PropagationPlan):
 
     @property
     def seconds_each(self) -> float:
-        return len(self.launched[0]) * self.method.seconds
+        return self.launches * self.method.seconds
 
     @property
     def bytes_each(self) -> int:
         kept = self.kept_bytes(Keep.MEAN) + self.kept_bytes(Keep.SAMPLES)
         transform = 32 * self.sizes["time"] * self.sizes["frequency"]
-        return len(self.launched[0]) * self.method.bytes(True) + 3 * kept + transform
+        return self.launches * self.method.bytes(True) + 3 * kept + transform
 
     def compute(
         self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
-from nanoring_engine.base.arrays import DeviceArray, Namespace
+from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Keep, Variable
@@ -13,10 +16,12 @@ from nanoring_engine.devices import Device
 from nanoring_engine.methods import discrete
 from nanoring_engine.methods.base import FLOPS, Quantity, ResponseGrid, ThirdOrder
 from nanoring_engine.methods.d1 import dop853, exact, fused, pair_sums
+from nanoring_engine.methods.d1.certainty import certain_until, early_times
 from nanoring_engine.methods.d1.pathways import pathways
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.d1.spec import Solver
 from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
+from nanoring_engine.model.phonons import SpectralDensity
 
 _EVALUATIONS_PER_RADIAN = 13  # of the fastest frequency at tolerance 1e-7, as measured on LH2
 
@@ -42,6 +47,10 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
         "deviation": Quantity(
             Variable(("time",), "cm-1", "deviation from the Schrödinger equation"),
             lambda _, run, xp: run.deviation,
+        ),
+        "fine_deviation": Quantity(
+            Variable(("fine_time",), "cm-1", "deviation", Keep.INTERNAL),
+            lambda _, run, xp: run.fine_deviation,
         ),
         "amplitude": Quantity(_state("exciton amplitude"), _amplitude),
         "displacement": Quantity(
@@ -84,7 +93,31 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
     def check_fits(self, limits: Limits, keep_states: bool) -> None:
         """It has no cutoff."""
 
+    @cached_property
+    def _early_times(self) -> Floats:
+        """Without phonons there is no deviation, and the exact propagator wants equal steps."""
+        return early_times(self.setup) if len(self.modes) else np.zeros(0)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        if self.setup.is_spectrum:
+            return super().sizes
+        return super().sizes | {"fine_time": self.setup.outputs + len(self._early_times)}
+
     def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:
+        """Further output times change no step, and so no other output."""
+        if not len(self._early_times):
+            run = self.respond(problem, device, check_cancel)
+            return replace(run, fine_deviation=run.deviation)
+        times = np.concatenate([problem.times_fs, self._early_times])
+        order = np.argsort(times, kind="stable")
+        run = self.respond(replace(problem, times_fs=times[order]), device, check_cancel)
+        own = device.xp.asarray(np.flatnonzero(order < len(problem.times_fs)))
+        # In C order, because a later sum would round otherwise in another.
+        arrays = {name: array[:, own].copy() for name, array in run.arrays().items()}
+        return replace(run, times_fs=problem.times_fs, fine_deviation=run.deviation, **arrays)
+
+    def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:
         whole = self.with_modes(problem)
         if whole.modes == 0:
             return exact.solve(whole, device.xp, check_cancel)
@@ -92,8 +125,30 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
             return fused.solve(whole, self.solver, device, check_cancel)
         return dop853.solve(whole, self.solver, device.xp, check_cancel)
 
-    def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:
-        return self.solve(problem, device, check_cancel)
+    def derive(self, means: xr.Dataset) -> xr.Dataset:
+        """Chunks of an earlier version have the deviation at the output times at most."""
+        result = super().derive(means)
+        if "fine_deviation" in means:
+            times = np.linspace(0, self.setup.stop_fs, self.setup.outputs)
+            times, deviation = np.sort(np.append(times, self._early_times)), means["fine_deviation"]
+        elif "deviation" in means:
+            times, deviation = means["time"].values, means["deviation"]
+        else:
+            return result
+        about = Variable(
+            (), "fs", "time up to which the state is certainly within 0.1"
+        ).attributes()
+        return result.assign(certain_until=((), certain_until(times, deviation.values), about))
+
+    def warnings(self, result: xr.Dataset) -> list[str]:
+        found, phonons = super().warnings(result), self.setup.phonons
+        is_warm = isinstance(phonons, SpectralDensity) and phonons.temperature_k > 0
+        if is_warm and not self.setup.is_spectrum and self.setup.is_coupled:
+            found.append(
+                "D1 does not relax to equilibrium in a warm, continuous bath, so its rates, yields "
+                'and late populations may be far off. Use "solver": {"method": "converged"}.'
+            )
+        return found
 
     def pathways(
         self,

@@ -12,6 +12,7 @@ class D1Solution(ModeSolution):
     deviation: DeviceArray
     amplitude: DeviceArray = None  # (N,): α, with `keep_states`
     displacement: DeviceArray = None  # (N, Q): λ, with `keep_states`
+    fine_deviation: DeviceArray = None  # also at the early times between the outputs
     evaluations: int = 0  # of the equations of motion, over the whole batch
 
     def density_matrix(self, xp: Namespace) -> DeviceArray:

@@ -82,7 +82,7 @@ class FusedFock:
         self._tables: dict[str, HostArray] = {
             "energy": np.array([space.energy, diagonal], solver.real),
             "link_starts": starts.astype(np.int64),
-            "links": links,
+            "links": np.pad(links, [(0, 8), (0, 0)]),  # the kernel looks ahead
             "roots": roots.astype(solver.real),
             "pair_states": pairs.astype(np.int64),
             "pair_weights": pair_weights.astype(solver.real),

@@ -1,10 +1,12 @@
 """Fock as a method: its cost, its variables and its warnings."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property
 
 import xarray as xr
 
+from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits, rounded
 from nanoring_engine.base.variables import Keep, Variable
@@ -125,11 +127,20 @@ class Fock(discrete.DiscreteMethod):
     def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> FockSolution:
         return self.solve(problem, device, check_cancel)
 
+    @property
+    def description(self) -> str:
+        return f"Fock with {self.solver.quanta} phonon{'s' * (self.solver.quanta > 1)}"
+
+    def truncation_sign(self, samples: Mapping[str, HostArray]) -> float:
+        """A number that is not small while the space is too small."""
+        return float(samples["worst_top_shell_weight"])
+
     def warnings(self, result: xr.Dataset) -> list[str]:
         found = super().warnings(result)
         if (weight := float(result["worst_top_shell_weight"])) > _HEAVY_TOP_SHELL:
             found.append(
                 f"The top phonon shell holds up to {weight:.2g} of the state, so the Fock space "
-                "may be too small. Raise solver.max_phonons, and compare."
+                "may be too small. Raise solver.max_phonons and compare, or use the method "
+                "converged."
             )
         return found

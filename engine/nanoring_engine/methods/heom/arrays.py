@@ -55,18 +55,13 @@ class ArrayHeom:
         columns = 1 if self._is_coherence else sites
         generator = bath_generator(self._hierarchy, sites, columns, self._is_coherence)
         bath, bound = device.sparse(generator), float(abs(generator).sum(axis=1).max())
-        is_top, runs = xp.asarray(self._hierarchy.is_top.astype(float)), []
+        runs = []
         for row, k in enumerate(problem.full_hamiltonian()):
             fastest = bound + 2 * float(np.abs(k).sum(axis=1).max()) + 1e-6
-            seen, shares = [], []
-            for rho, weight in self._propagate(
-                problem, row, k, bath, fastest, device, check_cancel
-            ):
-                seen.append(self._observe(problem, xp.asarray(k.real.copy()), rho, weight, device))
-                squares = squared_modulus(rho).sum(axis=(1, 2))
-                whole = xp.maximum(squares.sum(), float(self._is_coherence))
-                shares.append((is_top * squares).sum() / whole)
-            runs.append(density.stacked(xp, seen) | {"top_weight": xp.stack(shares).max()})
+            states = self._propagate(problem, row, k, bath, fastest, device, check_cancel)
+            real_k = xp.asarray(k.real.copy())
+            seen = [self._observe(problem, real_k, *each, device) for each in states]
+            runs.append(density.stacked(xp, seen))
         return density.stacked(xp, runs)
 
     def _propagate(

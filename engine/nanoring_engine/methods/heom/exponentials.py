@@ -52,7 +52,7 @@ def real_terms(series: Exponentials) -> Terms:
         rates, left = _orthonormal(nu[members])
         shifted = rates.T + nu[members, None, None] * np.eye(len(left))
         right = series.sizes[members] @ np.linalg.solve(shifted, left)
-        sizes = np.linalg.norm(left), max(np.linalg.norm(right), 1e-100)
+        sizes = float(np.linalg.norm(left)), max(float(np.linalg.norm(right)), 1e-100)
         blocks.append(rates)
         lefts.append(left * np.sqrt(sizes[1] / sizes[0]))
         rights.append(right * np.sqrt(sizes[0] / sizes[1]))
@@ -64,7 +64,8 @@ def real_terms(series: Exponentials) -> Terms:
 
 def _orthonormal(nu: Complexes) -> tuple[Floats, Floats]:
     """Γ with these eigenvalues, and u, such that Γ + Γᵀ = u uᵀ."""
-    blocks, parts = [], []
+    blocks: list[list[list[float]]] = []
+    parts: list[float] = []
     for rate in nu[nu.imag >= 0]:
         if rate.imag:
             blocks.append([[2 * rate.real, abs(rate)], [-abs(rate), 0]])
@@ -73,4 +74,4 @@ def _orthonormal(nu: Complexes) -> tuple[Floats, Floats]:
             blocks.append([[rate.real]])
             parts.append((2 * rate.real) ** 0.5)
     left = np.array(parts)
-    return np.asarray(block_diag(*blocks) + np.tril(np.outer(left, left), -1)), left
+    return np.asarray(block_diag(*map(np.array, blocks)) + np.tril(np.outer(left, left), -1)), left

@@ -64,7 +64,9 @@ def _moved(z: Complexes, values: Complexes, weights: Floats, rates: Complexes) -
     free = np.column_stack([basis, np.ones(len(z))])
     matrix = np.column_stack([-values[:, None] * basis, free, 1j * free])
     sigma = _real_least_squares(matrix * weights[:, None], values * weights)[: len(inputs)]
-    zeros = -np.linalg.eigvals(block_diag(*blocks) - np.outer(inputs, sigma)).astype(complex)
+    zeros = -np.linalg.eigvals(block_diag(*map(np.array, blocks)) - np.outer(inputs, sigma)).astype(
+        complex
+    )
     return np.asarray(zeros[zeros.imag >= 0])
 
 

@@ -26,11 +26,11 @@ _LAUNCH = launch_type(
     ),
     ("radius", "flattening", "tolerance", "epsilon", "shift_energy"),
     (
-        *("schedule", "weights", "decay", "is_top", "rates", "damping", "link_starts", "links"),
+        *("schedule", "weights", "decay", "rates", "damping", "link_starts", "links"),
         *("tables", "hamiltonian", "vectors", "firsts", "control", "record", "whole"),
     ),
 )
-_CONTROL = ("status", "series", "order", "scale", "start", "peak", "is_summed", "top_weight")
+_CONTROL = ("status", "series", "order", "scale", "start", "peak", "is_summed")
 
 
 class _Status(IntEnum):
@@ -89,7 +89,9 @@ class FusedHeom:
             is_done = control["status"] == _Status.FINISHED
             is_lost = ~is_done if retry == _MOST_RETRIES else control["status"] == _Status.UNSTABLE
             for at in np.flatnonzero(is_lost)[:1]:
-                recorded = device.to_host(buffers.get("record", buffers.get("whole"))[int(at)])
+                recorded = device.to_host(
+                    buffers["record" if "record" in buffers else "whole"][int(at)]
+                )
                 last = int(np.flatnonzero(recorded.any(axis=1))[-1])
                 raise unstable(problem, self._solver, int(rows[at]), last)
             done = np.flatnonzero(is_done)
@@ -123,7 +125,6 @@ class FusedHeom:
             "schedule": schedule.table,
             "weights": schedule.weights.astype(real),
             "decay": np.pad(hierarchy.decay / radius, padding).astype(real),
-            "is_top": np.pad(hierarchy.is_top, padding).astype(real),
             "link_starts": given.starts.astype(np.int64),
             "links": links.view(np.int32),
         }
@@ -223,11 +224,11 @@ class FusedHeom:
         self, problem: Problem, buffers: dict[str, DeviceArray], done: Indices, device: Device
     ) -> dict[str, DeviceArray]:
         rows, sites = device.xp.asarray(done), problem.sites
-        arrays = {"top_weight": buffers["control"][rows, _CONTROL.index("top_weight")]}
         if self._setup.is_spectrum:
             whole = buffers["whole"][rows]
-            return arrays | {"amplitude": whole[:, :, :sites] + 1j * whole[:, :, sites:]}
+            return {"amplitude": whole[:, :, :sites] + 1j * whole[:, :, sites:]}
+        arrays = density.from_record(buffers["record"][rows], sites)
         if problem.keep_states:
             shape = (len(done), len(problem.times), sites, sites)
             arrays["density"] = density.unpacked(buffers["whole"][rows].reshape(shape))
-        return arrays | density.from_record(buffers["record"][rows], sites)
+        return arrays

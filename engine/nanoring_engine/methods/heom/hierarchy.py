@@ -49,7 +49,6 @@ class Hierarchy:
         listed = Occupations(weights[term], depth)
         self.size, self.remainder = listed.size, terms.remainder
         self.decay = listed.total(np.diag(terms.rates)[term])
-        self.is_top = np.diff(listed.starts) == 0
 
         root, own, where = np.sqrt(listed.count), term[listed.mode], site[listed.mode]
         u, v = root * terms.left[own], root * terms.right[own]

@@ -1,17 +1,19 @@
 """HEOM as a method: its cost, its variables and its warnings."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
+from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace, squared_modulus
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits, rounded
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.methods.base import FLOPS, Method, Quantity, memory_for
 from nanoring_engine.methods.heom.arrays import ArrayHeom
+from nanoring_engine.methods.heom.dephasing import dephasing_error
 from nanoring_engine.methods.heom.expansion import Expansion, expand
 from nanoring_engine.methods.heom.fused import MOST_OUTPUTS, FusedHeom, term_flops
 from nanoring_engine.methods.heom.hierarchy import Hierarchy, depth_weights
@@ -23,12 +25,12 @@ from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
 from nanoring_engine.model.bath import Bath
 from nanoring_engine.model.phonons import SpectralDensity
 
-_HEAVY_TOP_TIER, _POOR_EXPANSION, _NEGATIVE = 0.01, 0.1, 0.002  # beyond these there is a warning
+_TOO_SHALLOW, _POOR_EXPANSION, _NEGATIVE = 0.02, 0.1, 0.002  # beyond these there is a warning
 _MOST_LANES = 16  # of any processor
 # Up to this size of one hierarchy, the trajectories of an ensemble share the SIMD lanes.
 _ACROSS_BYTES = 4 << 20
+_ACROSS_SITES = 11  # with more, the products outweigh the links, and both layouts are as fast
 _BYTES_PER_LINK = 220  # at the peak, while the tables are built
-_TOP_TIER = Variable((), "1", "largest weight in the last tier of the hierarchy", Keep.WORST)
 
 
 def _most_negative(xp: Namespace, run: HeomSolution) -> DeviceArray:
@@ -39,15 +41,12 @@ def _most_negative(xp: Namespace, run: HeomSolution) -> DeviceArray:
 class Heom(Method):
     name = "heom"
     dynamics = {
-        "worst_top_tier_weight": Quantity(_TOP_TIER, lambda _, run, xp: run.top_weight),
         "worst_negative_population": Quantity(
             Variable((), "1", "size of the most negative population", Keep.WORST),
             lambda _, run, xp: _most_negative(xp, run).max(axis=1),
         ),
     }
-    spectra = {
-        "worst_top_tier_weight": Quantity(_TOP_TIER, lambda _, run, xp: run.top_weight.max())
-    }
+    spectra = {}
 
     def __init__(self, setup: Setup, solver: HeomSolver) -> None:
         super().__init__(setup)
@@ -62,11 +61,9 @@ class Heom(Method):
 
     @cached_property
     def bath(self) -> Bath:
-        given = {
-            "components": self._phonons.components,
-            "temperature_k": self._phonons.temperature_k,
-        }
-        return SpectralDensity(**given).completed(self.setup.sites).build(self.setup.sites)
+        own, sites = self._phonons, self.setup.sites
+        usual = SpectralDensity(components=own.components, temperature_k=own.temperature_k)
+        return usual.completed(sites).build(sites)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -94,7 +91,8 @@ class Heom(Method):
     @property
     def _is_across(self) -> bool:
         """The two layouts round differently, so the ensemble's size must have no say in this."""
-        return not self.setup.disorder.is_clean and self._vector_bytes <= _ACROSS_BYTES
+        is_small = self.setup.sites <= _ACROSS_SITES and self._vector_bytes <= _ACROSS_BYTES
+        return is_small and not self.setup.disorder.is_clean
 
     @property
     def together(self) -> int:
@@ -171,16 +169,37 @@ class Heom(Method):
         check_bounds(problem, self.solver, device.to_host(excess))
         return run
 
+    @cached_property
+    def dephasing_error(self) -> float:
+        return dephasing_error(self.setup, self.expansion.terms, self.solver.depth)
+
+    @property
+    def description(self) -> str:
+        terms = self.solver.bath_terms
+        return f"HEOM at depth {self.solver.depth} with {terms} bath term{'s' * (terms != 1)}"
+
+    def truncation_sign(self, samples: Mapping[str, HostArray]) -> float:
+        """A number that is not small while the hierarchy is too shallow."""
+        return max(self.dephasing_error / 2, 4 * float(samples.get("worst_negative_population", 0)))
+
     def derive(self, means: xr.Dataset) -> xr.Dataset:
-        about = Variable((), "1", "relative error of the bath's expansion").attributes()
-        return means.assign(bath_expansion_error=xr.Variable((), self.expansion.error, about))
+        summaries = {
+            "bath_expansion_error": (
+                self.expansion.error,
+                "relative error of the bath's expansion",
+            ),
+            "dephasing_error": (self.dephasing_error, "error of this depth in pure dephasing"),
+        }
+        return means.assign(
+            {n: ((), x, Variable((), "1", name).attributes()) for n, (x, name) in summaries.items()}
+        )
 
     def warnings(self, result: xr.Dataset) -> list[str]:
         found, instead = [], "and compare, or use the method converged."
-        if (weight := float(result["worst_top_tier_weight"])) > _HEAVY_TOP_TIER:
+        if self.dephasing_error > _TOO_SHALLOW:
             found.append(
-                f"The last tier holds up to {weight:.2g} of the hierarchy, which may be too "
-                f"shallow. Raise solver.depth {instead}"
+                "The hierarchy may be too shallow: without couplings it would get a coherence "
+                f"wrong by {self.dephasing_error:.2g}. Raise solver.depth {instead}"
             )
         if (error := self.expansion.error) > _POOR_EXPANSION:
             found.append(

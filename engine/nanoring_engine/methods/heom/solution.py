@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
-from nanoring_engine.base.errors import SolverError
+from nanoring_engine.base.errors import UnstableError
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.problem import Problem, Response, Solution
 
@@ -15,7 +15,6 @@ MOST_OUT_OF_BOUNDS = 0.02
 
 @dataclass(frozen=True)
 class HeomSolution(Solution):
-    top_weight: DeviceArray  # (B,): the largest share of the last tier in the hierarchy's norm
     density: DeviceArray = None  # (N, N), with `keep_states`
 
     def density_matrix(self, xp: Namespace) -> DeviceArray:
@@ -24,19 +23,19 @@ class HeomSolution(Solution):
 
 @dataclass(frozen=True)
 class HeomResponse(Response):
-    top_weight: DeviceArray
     amplitude: DeviceArray  # (N,)
 
     def coherence(self, xp: Namespace) -> DeviceArray:
         return self.amplitude.astype(complex)
 
 
-def unstable(problem: Problem, solver: HeomSolver, row: int, output: int) -> SolverError:
-    return SolverError(
+def unstable(problem: Problem, solver: HeomSolver, row: int, output: int) -> UnstableError:
+    return UnstableError(
         problem.realizations[row],
         f"left the bounds of a density matrix at about {problem.times_fs[output]:g} fs: the "
         f"hierarchy is unstable with solver.depth = {solver.depth} and solver.bath_terms = "
-        f"{solver.bath_terms}. Raise them, or let the method converged choose them.",
+        f"{solver.bath_terms}. Raise them, or use the method converged with a small "
+        "target_error.",
     )
 
 
