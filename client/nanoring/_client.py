@@ -5,7 +5,7 @@ from typing import Any, Self, cast
 
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
-from nanoring._imports import File, source_of, warn_of
+from nanoring._imports import File, report, source_of
 from nanoring._job import Job, job_options
 from nanoring._spec_files import SpecLike, load_spec
 
@@ -114,14 +114,24 @@ class Client:
         *,
         dipoles: File | None = None,
         positions: File | None = None,
+        site_energies: File | None = None,
         **options: Any,
     ) -> dict[str, Any]:
         """As `nanoring.import_file`, but the service reads the file."""
-        paths = {"file": path, "dipoles": dipoles, "positions": positions}
+        from nanoring_engine.readers.options import as_query
+
+        paths = {
+            "file": path,
+            "dipoles": dipoles,
+            "positions": positions,
+            "site_energies": site_energies,
+        }
         sources = {field: source_of(each) for field, each in paths.items() if each is not None}
         files = {field: (each.name, each.stored) for field, each in sources.items()}
-        reply = self._connection.request("POST", "/v1/imports", options, files=files).json()
-        warn_of(reply["warnings"])
+        reply = self._connection.request(
+            "POST", "/v1/imports", as_query(options), files=files
+        ).json()
+        report(reply.get("summary", ""), reply["warnings"])
         return dict(reply["value"])
 
     def examples(self) -> dict[str, dict[str, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from nanoring._imports import File, import_file, source_of
+from nanoring._imports import File, checked, import_file, report, source_of
 from nanoring_engine.base.errors import refusal
 
 SpecLike: TypeAlias = Mapping[str, Any] | File
@@ -15,7 +15,8 @@ def load_spec(spec: SpecLike) -> dict[str, Any]:
     """Plain JSON data, from a mapping that may hold arrays, or from a JSON, YAML or TOML file.
 
     Its `system` and `phonons` may be `{"file": PATH, …}` with the options of `import_file`, and a
-    tabulated density may have a `file` too. Paths count from the spec file's folder.
+    tabulated density may have a `file` and its options too. Paths count from the spec
+    file's folder.
     """
     from nanoring_engine.base.json_data import as_json_data
 
@@ -34,37 +35,76 @@ def _document(path: File) -> Any:
 
 
 def _with_files(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
-    from nanoring_engine.readers import read_density
-
     if isinstance(spec.get("base"), dict):
         return spec | {"base": _with_files(spec["base"], folder)}
     for field in ("system", "phonons"):
-        if isinstance(spec.get(field), dict) and "file" in spec[field]:
+        if _names_a_file(spec.get(field)):
             spec[field] = _part(field, spec[field], folder)
     components = spec["phonons"].get("components") if isinstance(spec.get("phonons"), dict) else []
-    for each in components if isinstance(components, list) else []:
-        if isinstance(each, dict) and "file" in each:
-            each.update(
-                read_density(source_of(_path(folder, "phonons.components", each.pop("file"))))
-            )
+    for at, each in enumerate(components) if isinstance(components, list) else []:
+        if _names_a_file(each):
+            spec["phonons"]["components"][at] = _component(each, folder)
     return spec
+
+
+def _names_a_file(part: object) -> bool:
+    return isinstance(part, dict) and "file" in part
 
 
 def _part(field: str, given: dict[str, Any], folder: Path) -> dict[str, Any]:
     """What is no option of the reader is laid over its result."""
-    from nanoring_engine.base.json_data import as_json_data
-    from nanoring_engine.readers import ImportOptions
+    from nanoring_engine.readers import SIDE_FILES
+    from nanoring_engine.readers.bath_quantities import FOR_DENSITIES
 
     path = _path(folder, field, given.pop("file"))
-    if path.suffix.lower() == ".json":  # as `nanoring import` printed it
-        if not isinstance(part := as_json_data(_document(path)), dict):
-            raise refusal(f"{field}.file", path.name, "holds no object", "Give one in braces.")
-        return part | given
-    options = {name: given.pop(name) for name in ImportOptions.model_fields if name in given}
-    for name in ("dipoles", "positions"):
+    if (printed := _printed(path)) is not None:
+        return printed | given
+    options = _take_options(given)
+    if field == "phonons":
+        if given.get("type") == "spectral_density" or options.get("quantity") in FOR_DENSITIES:
+            return {"type": "spectral_density", "components": [_density(path, options)]} | given
+    elif "quantity" in options:
+        raise refusal("system.quantity", options["quantity"], "is for a bath", "Leave it out.")
+    for name in SIDE_FILES:
         if isinstance(given.get(name), str):
             options[name] = _path(folder, field, given.pop(name))
     return import_file(path, **{**options, "modes": field == "phonons"}) | given
+
+
+def _component(given: dict[str, Any], folder: Path) -> dict[str, Any]:
+    path = _path(folder, "phonons.components", given.pop("file"))
+    match _printed(path):
+        case None:
+            component = _density(path, _take_options(given))
+        case {"components": [dict(component)]} | ({"type": "tabulated"} as component):
+            pass
+        case _:
+            remedy = "Give a table, or what `nanoring import` printed for one."
+            raise refusal("phonons.components.file", path.name, "holds no one density", remedy)
+    return given | component
+
+
+def _density(path: Path, options: dict[str, Any]) -> dict[str, Any]:
+    from nanoring_engine.readers import read_density
+
+    imported = read_density(source_of(path), checked(options))
+    report(imported.summary, imported.warnings)
+    return imported.value
+
+
+def _take_options(given: dict[str, Any]) -> dict[str, Any]:
+    from nanoring_engine.readers import ImportOptions
+
+    return {name: given.pop(name) for name in ImportOptions.model_fields if name in given}
+
+
+def _printed(path: Path) -> dict[str, Any] | None:
+    """The object that `nanoring import` printed. A JSON file that holds a list is a table."""
+    from nanoring_engine.base.json_data import as_json_data
+
+    if path.suffix.lower() != ".json" or not source_of(path).text.lstrip().startswith("{"):
+        return None
+    return dict(as_json_data(_document(path)))
 
 
 def _path(folder: Path, field: str, name: object) -> Path:

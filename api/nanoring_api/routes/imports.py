@@ -17,11 +17,11 @@ from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.examples import examples
-from nanoring_engine.readers import ImportOptions, Source, read_part
+from nanoring_engine.readers import SIDE_FILES, ImportOptions, Source, read_part
 
 router = APIRouter(tags=["specs"])
 
-_FILES = ("file", "dipoles", "positions")
+_FILES = ("file", *SIDE_FILES)
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "required": ["file"], "properties": dict.fromkeys(_FILES, _BINARY)}
 _CONTENT = {
@@ -40,9 +40,11 @@ class Import(Reply):
     field: Literal["system", "phonons"]
     """Where it goes in a spec."""
     value: dict[str, Any]
-    """A `custom` system or a `local` bath."""
+    """A `custom` system, or a `local` or `spectral_density` bath."""
     warnings: list[str]
     """Reasons to doubt the reading."""
+    summary: str
+    """What was read, with a bath's reorganization energy λ and its total Huang–Rhys factor ΣS."""
 
 
 @router.post(
@@ -53,14 +55,14 @@ class Import(Reply):
 async def import_file(
     options: Annotated[_Options, Query()], _: Caller, request: Request, service: TheService
 ) -> Import:
-    """Read a Hamiltonian, a PDB or mmCIF structure, or a table of modes. Send the file as the body,
-    or as a form with `dipoles` and `positions` beside it. Nothing is stored."""
+    """Read a Hamiltonian, a structure, or a bath's modes or density. Send the file as the body,
+    or as a form with `dipoles`, `positions` and `site_energies` beside it. Nothing is stored."""
     content = await read_bytes(request, service.settings.max_body_bytes)
     sources = {"file": Source("file", content)}
     if request.headers.get("content-type", "").lower().startswith("multipart/"):
         sources = await _uploads(request, content)
-    files = sources["file"], options, sources.get("dipoles"), sources.get("positions")
-    return Import(**vars(await run_in_threadpool(read_part, *files)))
+    beside = map(sources.get, SIDE_FILES)
+    return Import(**vars(await run_in_threadpool(read_part, sources["file"], options, *beside)))
 
 
 async def _uploads(request: Request, content: bytes) -> dict[str, Source]:
@@ -68,9 +70,9 @@ async def _uploads(request: Request, content: bytes) -> dict[str, Source]:
         yield content
 
     try:
-        form = await MultiPartParser(request.headers, stream(), max_files=3, max_fields=3).parse()
+        form = await MultiPartParser(request.headers, stream(), max_files=4, max_fields=4).parse()
     except (MultiPartException, FormParserError, LookupError, ValueError):
-        raise HTTPException(400, "The body is no form of up to three files. Correct it.") from None
+        raise HTTPException(400, "The body is no form of up to four files. Correct it.") from None
     sources: dict[str, Source] = {}
     try:
         for name, upload in form.multi_items():

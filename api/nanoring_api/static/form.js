@@ -3,6 +3,7 @@
 import { json, parse } from "./api.js";
 import { button, bytes, duration, el, field, fill, notify, options } from "./dom.js";
 import { GROUPS, LISTS, read, write } from "./fields.js";
+import { importer } from "./imports.js";
 import { pretty, snippets } from "./snippets.js";
 
 // What is no number stays text, so that the service's answer explains it.
@@ -138,27 +139,11 @@ export function formView(sourceId) {
     return replace(structuredClone(examples[preset.value]));
   };
 
-  const files = { file: el("input", { type: "file" }), dipoles: el("input", { type: "file" }) };
-  const holds = el("select", {}, options(["a Hamiltonian or a structure", "modes"]));
-  const units = el("select", {}, options(["cm-1", "eV", "meV", "hartree"]));
-  const selection = el("input", { placeholder: "all, or B850, A, 371-377" });
-
-  async function upload() {
-    const form = new FormData();
-    for (const [key, input] of Object.entries(files)) if (input.files[0]) form.append(key, input.files[0]);
-    const query = new URLSearchParams({ units: units.value, modes: holds.selectedIndex === 1 });
-    if (selection.value) query.set("select", selection.value);
-    try {
-      const found = await json(`imports?${query}`, { method: "POST", body: form });
-      const size = found.value.modes ? `${found.value.modes.length} modes` : `${found.value.hamiltonian_cm1.length} sites`;
-      fill(notes, el("p", {}, `Read ${size}.`), found.warnings.map((each) => el("p", { className: "warning" }, each)));
-      const target = spec.base ?? spec;
-      target[found.field] = found.value;
-      if (found.field === "system") delete target.initial_state;
-      await replace(spec);
-    } catch (error) {
-      fill(notes, el("p", { className: "error" }, error.message));
-    }
+  function useImport(found) {
+    const target = spec.base ?? spec;
+    target[found.field] = found.value;
+    if (found.field === "system") delete target.initial_state;
+    return replace(spec);
   }
 
   const submit = button(
@@ -166,13 +151,6 @@ export function formView(sourceId) {
     async () => (location.hash = `#/jobs/${(await json("jobs", { method: "POST", body: body() })).id}`),
     "primary",
   );
-  const importing = [
-    field("File", files.file),
-    field("It holds", holds),
-    field("Units of a table", units),
-    field("Dipoles for a table", files.dipoles),
-    field("Pigments of a structure", selection),
-  ];
 
   (async () => {
     examples = await json("examples");
@@ -187,14 +165,7 @@ export function formView(sourceId) {
     el("h1", {}, "New job"),
     el("div", { className: "fields" }, field("Preset", preset), field("Name", name), field("Device", device)),
     groups,
-    el(
-      "details",
-      {},
-      el("summary", {}, "Use your own molecule or modes"),
-      el("div", { className: "fields" }, importing),
-      el("p", {}, button("Read the file", upload)),
-      notes,
-    ),
+    importer(notes, useImport),
     el("details", {}, el("summary", {}, "Edit the whole spec"), field("Spec as JSON", text)),
     code.element,
     el("div", { className: "submit" }, otherErrors, el("div", { className: "row" }, submit, cost)),

@@ -1,99 +1,136 @@
 """Commands that turn files into specs. They need no service."""
 
 import json
-import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from nanoring._cli.output import AsJson, print_json
+from nanoring._cli.output import AsJson, complain, print_json, say
 
 commands = typer.Typer()
 
-_TABLES, _STRUCTURES = "For tables", "For PDB and mmCIF structures"
+_TABLES, _BATHS = "For tables: text, workbooks, .npy, .npz and .mat", "For baths"
+_STRUCTURES = "For structures: PDB, mmCIF and .gro"
+
+
+def _option(panel: str, text: str, *flags: str, metavar: str | None = None) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=panel)
 
 
 @commands.command(
     "import",
     epilog="Examples: `nanoring import fmo.dat --dipoles dipoles.txt > fmo.json`; "
-    "`nanoring import 1kzu.pdb --select B850 --kind absorption > b850.json`",
+    "`nanoring import 1kzu.pdb --site-energy B850=12300 --site-energy B800=12500`; "
+    "`nanoring import bath.dat --quantity coupling_constant --units hartree`",
 )
 def import_(
-    file: Annotated[Path, typer.Argument(help="A Hamiltonian, a structure, or a table of modes.")],
+    file: Annotated[Path, typer.Argument(help="A Hamiltonian, a structure, or a bath's table.")],
     kind: Annotated[
         str | None, typer.Option(help="Print a whole spec of this kind, such as dynamics.")
     ] = None,
-    dipoles: Annotated[
-        Path | None,
-        typer.Option(help="N rows of x, y, z, or NISE's order.", rich_help_panel=_TABLES),
+    site_energies: Annotated[
+        Path | None, typer.Option(help="A column, or a table by label or residue.", metavar="FILE")
     ] = None,
-    positions: Annotated[
-        Path | None, typer.Option(help="Likewise, in Å.", rich_help_panel=_TABLES)
+    dipoles: Annotated[
+        Path | None, _option(_TABLES, "N rows of x, y, z, or NISE's order.", metavar="FILE")
+    ] = None,
+    positions: Annotated[Path | None, _option(_TABLES, "Likewise.", metavar="FILE")] = None,
+    position_units: Annotated[
+        str | None, _option(_TABLES, "angstrom (the default), nm or bohr.")
     ] = None,
     units: Annotated[
-        str, typer.Option(help="cm-1, eV, meV or hartree.", rich_help_panel=_TABLES)
-    ] = "cm-1",
-    symmetrise: Annotated[
-        bool,
-        typer.Option(
-            "--symmetrise",
-            "--symmetrize",
-            help="Average with the transpose.",
-            rich_help_panel=_TABLES,
-        ),
-    ] = False,
-    modes: Annotated[
-        bool,
-        typer.Option(
-            "--modes", help="It holds frequencies and Huang–Rhys factors.", rich_help_panel=_TABLES
-        ),
-    ] = False,
-    select: Annotated[
+        str | None, _option(_TABLES, "cm-1 (the default), eV, meV, hartree or THz.")
+    ] = None,
+    layout: Annotated[
         str | None,
-        typer.Option(help="Such as B850, ring1, A, BCL or 371-377.", rich_help_panel=_STRUCTURES),
+        _option(_TABLES, "If it can be read in two ways: square, upper, lower, numbered or pairs."),
     ] = None,
-    assembly: Annotated[
-        str | None, typer.Option(help="By default the first. Or none.", rich_help_panel=_STRUCTURES)
+    symmetrise: Annotated[
+        bool, _option(_TABLES, "Average with the transpose.", "--symmetrise", "--symmetrize")
+    ] = False,
+    snapshot: Annotated[
+        int | None, _option(_TABLES, "The index of a line of a NISE trajectory.")
     ] = None,
-    model: Annotated[
-        int | None, typer.Option(help="By default the first.", rich_help_panel=_STRUCTURES)
+    columns: Annotated[
+        str | None,
+        _option(_TABLES, "Of a bath or of site energies, by name or number: E, or 1,3."),
     ] = None,
-    altloc: Annotated[
-        str | None, typer.Option(help="By default the most occupied.", rich_help_panel=_STRUCTURES)
+    table: Annotated[
+        list[str] | None,
+        _option(_TABLES, "The sheet or array: NAME, or for another file dipoles=NAME."),
     ] = None,
-    dipole_strength: Annotated[
-        float | None,
-        typer.Option(
-            help="Effective, in D². By default 29.7 for BCL.", rich_help_panel=_STRUCTURES
+    modes: Annotated[bool, _option(_BATHS, "It holds a bath's modes.", "--modes")] = False,
+    quantity: Annotated[
+        str | None,
+        _option(
+            _BATHS,
+            "What stands beside the frequencies. For modes: `huang_rhys`, `reorganization` or "
+            "`coupling_constant`. For a spectral density: `density` or `huang_rhys_density`.",
         ),
+    ] = None,
+    select: Annotated[
+        str | None, _option(_STRUCTURES, "Such as B850, ring1, A, BCL or 371-377.")
+    ] = None,
+    assembly: Annotated[str | None, _option(_STRUCTURES, "By default the first. Or none.")] = None,
+    model: Annotated[
+        str | None, _option(_STRUCTURES, "The number of a model or frame, or all.")
+    ] = None,
+    altloc: Annotated[str | None, _option(_STRUCTURES, "By default the most occupied.")] = None,
+    dipole_strength: Annotated[
+        list[str] | None,
+        _option(_STRUCTURES, "Effective, in D². By default 29.7 for BCL.", metavar="[NAME=]VALUE"),
     ] = None,
     site_energy: Annotated[
-        float | None, typer.Option(help="In cm⁻¹, for every site.", rich_help_panel=_STRUCTURES)
+        list[str] | None,
+        _option(
+            _STRUCTURES,
+            "In cm⁻¹: for every site, or for a residue name or a ring. It may be repeated.",
+            metavar="[NAME=]VALUE",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
 ) -> None:
-    """Print a file as a `custom` system or a `local` bath, in JSON."""
-    from nanoring._imports import import_file
+    """Print a file as a `custom` system or a bath, in JSON. What was read, with a bath's λ and ΣS,
+    goes to standard error."""
+    from nanoring._imports import read_files
 
-    part = import_file(
-        file,
-        dipoles=dipoles,
-        positions=positions,
-        units=units,
-        symmetrise=symmetrise,
-        modes=modes,
-        select=select,
-        assembly=assembly,
-        model=model,
-        altloc=altloc,
-        dipole_strength_d2=dipole_strength,
-        site_energy_cm1=site_energy,
-    )
-    field = "system" if part["type"] == "custom" else "phonons"
-    text = json.dumps({"kind": kind, field: part} if kind else part, indent=2)
-    # A row of numbers on one line. A label cannot match: its quotes would be in the way.
-    print(re.sub(r'\[\n[^]["{]*\]', lambda row: json.dumps(json.loads(row[0])), text))
+    options = {
+        "site_energies": site_energies,
+        "dipoles": dipoles,
+        "positions": positions,
+        "position_units": position_units,
+        "units": units,
+        "layout": layout,
+        "symmetrise": symmetrise,
+        "snapshot": snapshot,
+        "columns": columns,
+        "table": table,
+        "modes": modes,
+        "quantity": quantity,
+        "select": select,
+        "assembly": assembly,
+        "model": model,
+        "altloc": altloc,
+        "dipole_strength_d2": dipole_strength,
+        "site_energy_cm1": site_energy,
+    }
+    imported = read_files(file, options)
+    print(_indented({"kind": kind, imported.field: imported.value} if kind else imported.value))
+    say(imported.summary)
+    for warning in imported.warnings:
+        complain(warning, "Warning")
+
+
+def _indented(value: object, margin: str = "\n") -> str:
+    """JSON, with a row of numbers on one line."""
+    inner = margin + "  "
+    if isinstance(value, dict):
+        fields = (f"{json.dumps(name)}: {_indented(each, inner)}" for name, each in value.items())
+        return "{" + inner + f",{inner}".join(fields) + margin + "}"
+    if isinstance(value, list) and value and not isinstance(value[0], int | float):
+        return f"[{inner}" + f",{inner}".join(_indented(e, inner) for e in value) + f"{margin}]"
+    return json.dumps(value)
 
 
 @commands.command(epilog="Example: `nanoring example lh2 > lh2.json`")

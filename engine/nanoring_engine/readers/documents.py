@@ -10,6 +10,10 @@ import yaml
 from nanoring_engine.base.json_data import without_repeats
 from nanoring_engine.readers.source import Source
 
+_SPACE = "[\u00a0\u2000-\u200a\u202f\u3000]"
+# Quoted text, which stays as it is, or a typographic space that is not inside a phrase.
+_ODD_SPACE = re.compile(rf"""("[^"\n]*"|'[^'\n]*')|(?<!\w){_SPACE}|{_SPACE}(?!\w)""")
+
 
 class _Loader(yaml.SafeLoader):
     """Reads numbers as JSON does. PyYAML would take 1e-7 for text, 010 for 8 and `no` for false."""
@@ -35,7 +39,9 @@ for _tag, _pattern in {
 
 def parse(source: Source) -> Any:
     """By the file's suffix. Without a known one it is JSON if it starts with a brace."""
-    text, suffix = source.text, source.name.lower().rpartition(".")[2]
+    text, suffix = source.text, source.plain_name.rpartition(".")[2]
+    if not text.isascii():  # what is pasted from a web page has no-break spaces
+        text = _ODD_SPACE.sub(lambda found: found[1] or " ", text)
     if suffix not in {"json", "toml", "yaml", "yml"}:
         suffix = "json" if text.lstrip().startswith("{") else "yaml"
     line = None

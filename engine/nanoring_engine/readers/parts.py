@@ -1,61 +1,37 @@
-"""From files to a `custom` system, a local bath or a tabulated density."""
+"""From files to a part of a spec: a `custom` system, a `local` bath or a tabulated density."""
 
-import re
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import TypeAdapter
 
-from nanoring_engine.base.arrays import Floats
 from nanoring_engine.base.errors import SpecError, refusal
-from nanoring_engine.base.validation import Model, Number, Positive, validate
+from nanoring_engine.base.validation import Model, choose_from, validate
 from nanoring_engine.model.phonons import Local
 from nanoring_engine.model.spectral_densities import Tabulated
-from nanoring_engine.model.systems import Custom, dipole_couplings
-from nanoring_engine.readers import layouts, rings, structures
+from nanoring_engine.model.systems import Custom
+from nanoring_engine.readers.bath_quantities import FOR_DENSITIES
+from nanoring_engine.readers.baths import read_bath
+from nanoring_engine.readers.hamiltonians import read_hamiltonian
+from nanoring_engine.readers.options import SIDE_FILES, ImportOptions, by_name, option
+from nanoring_engine.readers.site_energies import SiteEnergies, on_diagonal, read_site_energies
 from nanoring_engine.readers.source import Source
+from nanoring_engine.readers.structures.atoms import structure_format
+from nanoring_engine.readers.structures.system import system_of
+from nanoring_engine.readers.tables.containers import read_table
+from nanoring_engine.readers.vectors import read_positions, read_vectors
 
-# In cm⁻¹, by CODATA 2018.
-_UNITS = {"cm-1": 1.0, "eV": 8065.543937, "meV": 8.065543937, "hartree": 219474.6313632}
-_SPELLINGS = {name.lower(): name for name in _UNITS} | {"ha": "hartree", "au": "hartree"}
-_SPELLINGS |= dict.fromkeys(("cm1", "cm⁻¹", "cm^-1", "1/cm"), "cm-1")
-_DEBYE_COUPLING = 5034.117  # cm⁻¹ Å³ / D²
-# By residue: the Qy energy in cm⁻¹, and the effective dipole strength in D². docs/files.md says
-# where the strengths come from.
-_PIGMENTS = {"BCL": (12_400.0, 29.7), "CLA": (14_900.0, 16.8), "CHL": (15_400.0, 11.8)}
-_FOR_STRUCTURES = ("select", "assembly", "model", "altloc", "dipole_strength_d2", "site_energy_cm1")
-
-Units = Annotated[
-    Literal["cm-1", "eV", "meV", "hartree"],
-    BeforeValidator(
-        lambda name: _SPELLINGS.get(name.lower(), name) if isinstance(name, str) else name
-    ),
-]
-
-
-class ImportOptions(Model):
-    """How to read a file."""
-
-    modes: bool = False
-    """The file holds frequencies and Huang–Rhys factors. A name that ends in .vib says so too."""
-    units: Units = "cm-1"
-    """Of the energies or frequencies in a table."""
-    symmetrise: bool = False
-    """Take the mean of a matrix and its transpose, rather than refuse it."""
-    select: str | None = Field(None, max_length=1000)
-    """Of a structure: rings (B850, ring1), chains (A), residues (BCL, 55, 371-377) or labels,
-    parted by commas."""
-    assembly: str | None = Field(None, max_length=64)
-    """The biological assembly to build: by default the first. `none` takes the file as it is."""
-    model: int | None = None
-    """The number of the MODEL. By default the first."""
-    altloc: str | None = Field(None, min_length=1, max_length=1)
-    """The alternate location to prefer. By default the most occupied."""
-    dipole_strength_d2: Positive | None = None
-    """The effective dipole strength in D². By default 29.7 for bacteriochlorophyll a."""
-    site_energy_cm1: Number | None = None
-    """Of every pigment, in cm⁻¹. By default a typical one for its kind."""
+_FOR_STRUCTURES = {"select", "assembly", "model", "altloc", "dipole_strength_d2", "site_energy_cm1"}
+_FOR_TABLES = {*SIDE_FILES, "units", "symmetrise", "layout", "snapshot", "table"}
+_FOR_BATHS = {"units", "quantity", "columns", "table"}
+_FOR_SIDE_FILES = {
+    "dipoles": {"table"},
+    "positions": {"table", "position_units"},
+    "site_energies": {"table", "units", "columns"},
+}
 
 
 @dataclass(frozen=True)
@@ -63,45 +39,103 @@ class Imported:
     field: Literal["system", "phonons"]  # where it goes in a spec
     value: dict[str, Any]
     warnings: list[str]
+    summary: str
 
 
 def read_part(
-    source: Source, options: ImportOptions, dipoles: Source | None, positions: Source | None
+    source: Source,
+    options: ImportOptions,
+    dipoles: Source | None = None,
+    positions: Source | None = None,
+    site_energies: Source | None = None,
 ) -> Imported:
     """Raises `SpecError`, with the file's line where there is one."""
-    beside = {"dipoles": dipoles, "positions": positions}
-    given = [name for name, each in beside.items() if each]
-    given += options.model_dump(exclude_defaults=True)
-    if structures.is_structure(source):
-        _refuse_unused(given, _FOR_STRUCTURES, "a structure")
-        return _from_structure(source, options)
-    if options.modes or source.name.lower().endswith(".vib"):
-        _refuse_unused(given, ("modes", "units"), "modes")
-        return _from_modes(source, options.units)
-    _refuse_unused(given, (*beside, "units", "symmetrise"), "a table")
-    matrix, labels, warnings = layouts.hamiltonian(source, options.symmetrise)
-    matrix = matrix * _UNITS[options.units]
-    system = {"hamiltonian_cm1": matrix.tolist(), "labels": labels}
-    if dipoles:
-        system["dipoles"] = layouts.vectors(dipoles, len(matrix)).tolist()
-    if positions:
-        system["positions_angstrom"] = layouts.vectors(positions, len(matrix)).tolist()
-    warnings += _unit_doubts(
-        source, options.units, _is_unlikely(matrix), float(np.abs(matrix).max())
-    )
-    return Imported("system", _checked(source, Custom, system), warnings)
+    given = zip(SIDE_FILES, (dipoles, positions, site_energies), strict=True)
+    # Copies, so that they gather the warnings of this reading alone.
+    source, beside = replace(source), {name: replace(each) for name, each in given if each}
+    if structure_format(source):
+        _refuse_unused(options, beside, {*_FOR_STRUCTURES, "site_energies"}, "a structure")
+        system, more = system_of(source, options, _site_energies(beside, options))
+    elif options.quantity in FOR_DENSITIES:
+        _refuse_unused(options, beside, _FOR_BATHS, "a density")
+        found = read_density(source, options)
+        return replace(found, value={"type": "spectral_density", "components": [found.value]})
+    elif options.modes or options.quantity or source.plain_name.endswith(".vib"):
+        _refuse_unused(options, beside, {*_FOR_BATHS, "modes"}, "modes")
+        return _read_modes(source, options)
+    else:
+        _refuse_unused(options, beside, _FOR_TABLES, "a table")
+        system, more = _of_tables(source, options, beside), ""
+    warnings = source.warnings + [text for each in beside.values() for text in each.warnings]
+    summary = _summary(system) + more
+    plain = {
+        n: each.tolist() if isinstance(each, np.ndarray) else each for n, each in system.items()
+    }
+    return Imported("system", _checked(source, Custom, plain), warnings, summary)
 
 
-def read_density(source: Source) -> dict[str, Any]:
-    frequency, density = layouts.two_columns(source, "J, both in cm⁻¹", r"j|dens|spec")
-    table = {"frequency_cm1": frequency.tolist(), "density_cm1": density.tolist()}
-    return _checked(source, Tabulated, {"type": "tabulated", **table})
+def read_density(source: Source, options: ImportOptions) -> Imported:
+    """The value is one `tabulated` component."""
+    _refuse_unused(options, {}, _FOR_BATHS, "a density")
+    if options.quantity not in {*FOR_DENSITIES, None}:
+        raise refusal("quantity", options.quantity, "is for modes", choose_from(FOR_DENSITIES, ""))
+    source = replace(source)
+    bath = read_table(source, "bath", options, lambda table: read_bath(table, options, True))
+    table = {"frequency_cm1": bath.frequency.tolist(), "density_cm1": bath.strengths.tolist()}
+    value = _checked(source, Tabulated, {"type": "tabulated", **table})
+    return Imported("phonons", value, source.warnings, bath.summary)
 
 
-def _refuse_unused(given: list[str], used: tuple[str, ...], what: str) -> None:
-    for name in given:
+def _read_modes(source: Source, options: ImportOptions) -> Imported:
+    bath = read_table(source, "bath", options, lambda table: read_bath(table, options, False))
+    pairs = zip(bath.frequency.tolist(), bath.strengths.tolist(), strict=True)
+    modes = [{"frequency_cm1": w, "huang_rhys": s} for w, s in pairs]
+    value = _checked(source, Local, {"modes": modes})
+    return Imported("phonons", value, source.warnings, bath.summary)
+
+
+def _of_tables(
+    source: Source, options: ImportOptions, beside: Mapping[str, Source]
+) -> dict[str, Any]:
+    matrix, labels = read_table(source, "", options, lambda table: read_hamiltonian(table, options))
+    sites = len(matrix)
+    if energies := _site_energies(beside, options):
+        if np.diag(matrix).any():
+            source.warn(f"has a diagonal, which {energies.source.name} replaces.")
+        diagonal, labels = on_diagonal(energies, sites, labels)
+        np.fill_diagonal(matrix, diagonal)
+    system: dict[str, Any] = {"hamiltonian_cm1": matrix, "labels": labels}
+    for role, field, read in (
+        ("dipoles", "dipoles", read_vectors),
+        ("positions", "positions_angstrom", read_positions),
+    ):
+        if role in beside:
+            for_sites = partial(read, sites=sites, labels=labels, options=options)
+            system[field] = read_table(beside[role], role, options, for_sites)
+    return system
+
+
+def _site_energies(beside: Mapping[str, Source], options: ImportOptions) -> SiteEnergies | None:
+    if (source := beside.get("site_energies")) is None:
+        return None
+    found = read_table(source, "site_energies", options, lambda t: read_site_energies(t, options))
+    return replace(found, source=source)
+
+
+def _refuse_unused(
+    options: ImportOptions, beside: Mapping[str, Source], used: set[str], what: str
+) -> None:
+    used = used.union(*(_FOR_SIDE_FILES[name] for name in beside))
+    if options.units == "cm-1":  # which a structure's energies are in too
+        used.add("units")
+    for name in (*beside, *options.model_dump(exclude_defaults=True)):
         if name not in used:
-            raise refusal(name, None, f"has no meaning for {what}", "Leave it out.")
+            files = [role for role, names in _FOR_SIDE_FILES.items() if name in names]
+            without = f" without {files[-1]}" if files else ""
+            raise refusal(name, None, f"has no meaning for {what}{without}", "Leave it out.")
+    for role in by_name(options.table):
+        if role not in beside and (role or what == "a structure"):
+            raise refusal("table", role, "names no file of tables that is given", "Leave it out.")
 
 
 def _checked(source: Source, model: type[Model], data: dict[str, Any]) -> dict[str, Any]:
@@ -110,88 +144,15 @@ def _checked(source: Source, model: type[Model], data: dict[str, Any]) -> dict[s
     except SpecError as error:
         first = error.mistakes[0]
         fault = f"its {first.field} {first.message}"
-        raise source.fault(None, first.value, fault, "Check the numbers and their units.") from None
+        check = f"Check the numbers and their {option('units')}."
+        raise source.fault(None, first.value, fault, " ".join([check, *source.warnings])) from None
 
 
-def _is_unlikely(matrix: Floats) -> bool:
-    """Molecules couple by 1 to 5000 cm⁻¹, and absorb far above 4000 cm⁻¹ or are measured from 0."""
-    energies = np.diag(matrix)
-    spread = float(np.abs(matrix - energies.mean() * np.eye(len(matrix))).max())
-    looks_like_mev = energies.min() > 1000 and energies.max() < 4000 and spread < 100
-    return bool(0 < spread < 1 or spread > 1e4 or energies.max() > 6e4 or looks_like_mev)
-
-
-def _unit_doubts(source: Source, units: str, is_unlikely: bool, largest: float) -> list[str]:
-    if is_unlikely:
-        return [
-            f"Read as {units}, the largest number in {source.name} is {largest:.4g} cm⁻¹, and the "
-            "sizes are unlikely for molecules. Are the units right?"
-        ]
-    head = "" if source.is_npy else source.text[:2000]
-    named = {
-        _SPELLINGS[word.lower()]
-        for word in re.findall(r"(?i)\b(m?eV|hartree|cm\^?-1|1/cm)\b", head)
-    }
-    if named and units not in named:
-        return [
-            f"{source.name} mentions {min(named)}, and was read as {units}. Are the units right?"
-        ]
-    return []
-
-
-def _from_modes(source: Source, units: str) -> Imported:
-    frequency, factors = layouts.two_columns(source, "the Huang–Rhys factor", r"s\b|s_|hr|huang")
-    frequency = frequency * _UNITS[units]
-    pairs = zip(frequency.tolist(), factors.tolist(), strict=True)
-    bath = _checked(
-        source, Local, {"modes": [{"frequency_cm1": w, "huang_rhys": s} for w, s in pairs]}
+def _summary(system: dict[str, Any]) -> str:
+    matrix = system["hamiltonian_cm1"]
+    energies, strongest = np.diag(matrix), np.abs(np.triu(matrix, 1)).max()
+    span = " to ".join(dict.fromkeys(f"{each:.6g}" for each in (energies.min(), energies.max())))
+    return (
+        f"Read {len(matrix)} sites. The site energies are {span} cm⁻¹, and the strongest "
+        f"coupling is {strongest:.4g} cm⁻¹."
     )
-    largest = float(frequency.max())
-    warnings = _unit_doubts(source, units, not 10 < largest < 5000, largest)
-    if factors.max() > 20:
-        warnings.append(
-            f"{source.name} has a Huang–Rhys factor of {factors.max():g}. Is it the second column?"
-        )
-    return Imported("phonons", bath, warnings)
-
-
-def _from_structure(source: Source, options: ImportOptions) -> Imported:
-    found, warnings = structures.pigments(source, options.assembly, options.model, options.altloc)
-    if options.select is not None:
-        found = rings.select(found, options.select)
-    bonds: list[list[int]] = []
-    circles = rings.find_rings(found)
-    for ring in circles:
-        first = len(bonds)
-        bonds += [[first + at, first + (at + 1) % len(ring)] for at in range(len(ring))]
-    found = [found[at] for ring in circles for at in ring] or found
-    energies, strengths = np.array([_constants(source, each.residue, options) for each in found]).T
-    if options.site_energy_cm1 is None:
-        warnings.append(
-            "A structure gives no site energies, so each pigment has a typical one "
-            f"({', '.join(f'{each:g}' for each in np.unique(energies))} cm⁻¹). Set your own."
-        )
-    positions, first, second = np.array([each.atoms for each in found]).swapaxes(0, 1)
-    dipoles = (second - first) / np.linalg.norm(second - first, axis=1)[:, None]
-    dipoles *= np.sqrt(strengths / strengths.max())[:, None]
-    matrix = dipole_couplings(dipoles, positions, _DEBYE_COUPLING * strengths.max())
-    system = {
-        "hamiltonian_cm1": np.round((matrix + matrix.T) / 2 + np.diag(energies), 6).tolist(),
-        "dipoles": np.round(dipoles, 9).tolist(),
-        "positions_angstrom": np.round(positions, 6).tolist(),
-        "bonds": bonds,
-        "labels": [each.label[:64] for each in found],
-    }
-    return Imported("system", _checked(source, Custom, system), warnings)
-
-
-def _constants(source: Source, residue: str, options: ImportOptions) -> tuple[float, float]:
-    energy, strength = options.site_energy_cm1, options.dipole_strength_d2
-    if energy is not None and strength is not None:
-        return energy, strength
-    if residue not in _PIGMENTS:
-        remedy = (
-            f"Give the site energy and the dipole strength, or select among {', '.join(_PIGMENTS)}."
-        )
-        raise source.fault(None, residue, "a pigment without default constants", remedy)
-    return _PIGMENTS[residue][0] if energy is None else energy, strength or _PIGMENTS[residue][1]

@@ -2,12 +2,14 @@
 
 import codecs
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 
-from nanoring_engine.base.errors import SpecError, refusal
+from nanoring_engine.base.errors import SpecError, printable, refusal
 
 MAX_FILE_BYTES = 32 << 20
+_SIGNATURES = ((b"\x93NUMPY", "npy"), (b"PK\x03\x04", "zip"), (b"\xd0\xcf\x11\xe0", "xls"))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -16,10 +18,23 @@ _MARKS = (
 )
 
 
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """For a message: the first few, and how many more there are."""
+    every = [printable(str(each), 40) for each in names]
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if every[most:] else "")
+
+
 @dataclass(frozen=True)
 class Source:
     name: str
     stored: bytes
+    warnings: list[str] = field(default_factory=list, init=False, compare=False)
+
+    def warn(self, text: str) -> None:
+        """`text` goes on from the file's name."""
+        warning = f"{printable(self.name)} {printable(text, 1500)}"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def fault(self, line: int | None, value: object, message: str, remedy: str) -> SpecError:
         return refusal(f"{self.name}, line {line}" if line else self.name, value, message, remedy)
@@ -40,8 +55,18 @@ class Source:
         return content
 
     @property
-    def is_npy(self) -> bool:
-        return self.content.startswith(b"\x93NUMPY")
+    def plain_name(self) -> str:
+        return self.name.lower().removesuffix(".gz")
+
+    @property
+    def format(self) -> str:
+        """By the first bytes: npy, zip, xls, matlab or text."""
+        start = self.content[:128]
+        if start.startswith(b"MATLAB") and start[126:] in {b"IM", b"MI"}:
+            return "matlab"
+        if self.plain_name.endswith(".mat") and start[2:4] == b"\0\0":
+            return "matlab"  # version 4 has no signature
+        return next((name for mark, name in _SIGNATURES if start.startswith(mark)), "text")
 
     @cached_property
     def text(self) -> str:
@@ -57,5 +82,6 @@ class Source:
             text = "\0" if encoding else content.decode("cp1252", errors="replace")
         text = text.replace("\ufeff", "").rstrip("\x1a")
         if "\0" in text:
-            raise self.fault(None, None, "not text", "Save it as plain text, CSV or .npy.")
+            remedy = "Save it as plain text, CSV, a workbook, .npy, .npz or .mat."
+            raise self.fault(None, None, "not text", remedy)
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -181,9 +181,7 @@ def test_a_slip_is_an_error_and_never_a_misreading(content, message):
         read(content)
 
 
-@pytest.mark.parametrize(
-    "row", ["#DIV/0!,0.1", "#N/A,0.1", "about 46.5,0.1", "46.5,0.1,from the second fit"]
-)
+@pytest.mark.parametrize("row", ["#DIV/0!,0.1", "#N/A,0.1", "about 46.5,0.1", "46.5,O.1,refitted"])
 @pytest.mark.parametrize("text", ["{}\n90,0.2\n99,0.3", "90,0.2\n99,0.3\n{}"])
 def test_a_spoilt_first_or_last_mode_is_not_taken_for_a_title(row, text):
     with pytest.raises(SpecError, match=r"line [13]"):
@@ -292,7 +290,7 @@ def test_a_spec_names_files_beside_itself(tmp_path):
         "h.npy": npy(H / 8.065543937),
         "d.npy": npy(VECTORS),
         "m.txt": b"46 0.011\n1545.5 0.3",
-        "j.txt": b"0 0\n9 5",
+        "j.txt": b"0 0\n40 5\n90 5",
     }
     for name, content in files.items():
         (tmp_path / name).write_bytes(content)
@@ -309,6 +307,6 @@ def test_a_spec_names_files_beside_itself(tmp_path):
     (tmp_path / "spec.json").write_text(json.dumps(density))
     assert nanoring.load_spec(tmp_path / "spec.json")["phonons"]["components"][0][
         "density_cm1"
-    ] == [0, 5]
+    ] == [0, 5, 5]
     with pytest.warns(FileWarning, match="units"):
         nanoring.import_file(tmp_path / "h.npy")

@@ -1,0 +1,1 @@
+"""From PDB, mmCIF and GROMACS files to pigments and their couplings."""

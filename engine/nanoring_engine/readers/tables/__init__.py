@@ -1,0 +1,1 @@
+"""From text, arrays and workbooks to rows of numbers."""
