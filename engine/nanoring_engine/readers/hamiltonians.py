@@ -115,7 +115,10 @@ def _filled(table: Table, options: ImportOptions) -> Floats:
             f"{option('layout', 'square')} for {size}."
         )
         raise table.source.fault(table.rows[0].line, table.rows[0].values, fault, remedy)
-    matrix = table.array
+    matrix, labels = table.array, table.labels()
+    if labels and sorted(labels) == sorted(table.names):  # the columns may have another order
+        places = {name: at for at, name in enumerate(table.names)}
+        matrix = matrix[:, [places[label] for label in labels]]
     is_half = not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any())
     return _mirrored(matrix) if is_half else matrix
 

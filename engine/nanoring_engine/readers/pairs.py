@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,18 +21,17 @@ _INDEX = re.compile(
 
 def found_in(whole: Table) -> Table | None:
     """The table, if its first two columns can be numbers of sites."""
-    for table in without_titles(whole):
-        if table.width == 3 and not table.rows[0].label:
-            sites = table.array[:, :2]
-            is_counted = sites.min() in {0, 1} and not (sites % 1).any()
-            if is_counted and sites.max() - sites.min() < MAX_SITES:
-                is_dense = 2 * len(np.unique(sites)) > sites.max()
-                return table if is_dense or is_headed(table) else None
-    return None
+    table = _in_order(list(without_titles(whole))[-1])
+    if table.width != 3 or table.rows[0].label:
+        return None
+    sites = table.array[:, :2]
+    is_counted = sites.min() in {0, 1} and not (sites % 1).any() and np.ptp(sites) < MAX_SITES
+    is_dense = 2 * len(np.unique(sites)) > sites.max()
+    return table if is_counted and (is_dense or is_headed(table)) else None
 
 
 def required(whole: Table) -> Table:
-    table = list(without_titles(whole))[-1]
+    table = _in_order(list(without_titles(whole))[-1])
     if table.width != 3:
         raise misfit(whole, _WANTED)
     lowest = min(table.array[:, :2].min(), 1)
@@ -42,9 +42,27 @@ def required(whole: Table) -> Table:
     return table
 
 
+def _named_sites(table: Table) -> list[int]:
+    """The two columns that a header calls i and j, or the like."""
+    places = [at for at, name in enumerate(table.names) if _INDEX.fullmatch(name)]
+    places = [at for at in places if table.names[at] != "J"] if len(places) > 2 else places
+    is_listing = len(table.names) == 3 and len(places) == 2 and not table.rows[-1].label
+    return places if is_listing and not table.names[2].endswith("3") else []
+
+
 def is_headed(table: Table) -> bool:
-    found = [bool(_INDEX.fullmatch(name)) for name in table.names]
-    return found[:2] == [True, True] and not re.search(r"3$", table.names[2])
+    return bool(_named_sites(table))
+
+
+def _in_order(table: Table) -> Table:
+    """With the couplings last."""
+    if not (places := _named_sites(table)):
+        return table
+    if not table.width:
+        raise misfit(table, _WANTED)
+    order = [*places, 3 - sum(places)]
+    rows = [replace(row, values=[row.values[at] for at in order]) for row in table.rows]
+    return replace(table, rows=rows, names=[table.names[at] for at in order])
 
 
 def is_tidy(table: Table) -> bool:

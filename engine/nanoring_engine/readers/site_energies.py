@@ -18,7 +18,8 @@ from nanoring_engine.readers.units import ENERGIES
 _ENERGY = re.compile(
     r"(?:site[ _]?)?(?:e|en|energy|energies|eps|epsilon|ε|e_?0|e_?site|e_?qy)(?:_\w*(?:cm|ev)\S*)?"
 )
-_KEY = re.compile(r"id|no\.?|nr\.?|n|i|#|num\w*|index|site|res\w*(?: \w+)?|pigment|b?chl|mol\w*|")
+_ID = re.compile(r"id|site|res(?:idue)?[ _]?(?:id|no|nr|num\w*|seq)?|pigment|b?chl")
+_KEY = re.compile(rf"{_ID.pattern}|no\.?|nr\.?|n|i|#|num\w*|index|mol\w*|")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,8 @@ def read_site_energies(whole: Table, options: ImportOptions) -> SiteEnergies:
     wanted = "Give one column, one line, or rows of a label or residue number and an energy."
     table = find_table(whole, lambda each: each.width > 0, wanted)
     if len(table.rows) == 1 and not options.columns and not any(map(_is_energy, table.names)):
-        values, keys = table.array[0], list(table.names if table.header else [])
+        values, keys = table.array[0], [name.strip() for name in table.names]
+        keys = keys if table.header and all(keys) else []
         (units,) = columns.column_units(table, [0], options.units)
     else:
         key, place = _key_and_energy(table, options)
@@ -82,6 +84,9 @@ def _key_and_energy(table: Table, options: ImportOptions) -> tuple[int | None, i
         return chosen[0], chosen[1]
     named = chosen or [at for at, name in enumerate(table.names) if _is_energy(name)]
     is_key_name = bool(table.names and _KEY.fullmatch(columns.bare(table.names[0])))
+    keys = [at for at, name in enumerate(table.names) if at and _ID.fullmatch(columns.bare(name))]
+    if len(named) == len(keys) == 1 and keys != named:  # which holds against a count of the rows
+        return keys[0], named[0]
     if len(named) == 1:
         is_key = is_key_name or (not table.names and first.max() < table.array[:, named[0]].min())
         return 0 if is_whole and named[0] and (is_key or counts(sorted(first))) else None, named[0]
@@ -105,15 +110,22 @@ def on_diagonal(
         is_named = len(set(names)) == sites and not energies.is_counted
         return energies.in_order(sites), labels or (names if is_named else None)
     rows = {_plain(key): at for at, key in enumerate(energies.keys)}
-    numbers = [(re.findall("[0-9]+", label) or [""])[-1] for label in labels]
-    ends = numbers if len(set(numbers)) == sites else [""] * sites  # a602 is also 602
-    found = [rows.get(_plain(a), rows.get(b)) for a, b in zip(labels, ends, strict=True)]
+    found = [rows.get(_plain(label)) for label in labels]
+    own, theirs = _numbers(labels), _numbers(energies.keys)
+    if own and theirs and not any(at is not None for at in found):  # a602 is also 602
+        found = [theirs.get(number) for number in own]
     if energies.is_counted and None in found and not set(map(_plain, labels)) & set(rows):
         return energies.in_order(sites), labels
     if missing := [label for label, at in zip(labels, found, strict=True) if at is None]:
         raise energies.lacks(missing, "Add their rows, or give a column without labels.")
-    warn_of_rows(energies, [key for at, key in enumerate(energies.keys) if at not in set(found)])
+    warn_of_rows(energies, [energies.keys[at] for at in sorted({*rows.values()} - {*found})])
     return energies.values[[at for at in found if at is not None]], labels
+
+
+def _numbers(labels: Sequence[str]) -> dict[str, int]:
+    """Each label's place by its number, if each has one number of its own."""
+    found = {" ".join(re.findall("[0-9]+", label)): at for at, label in enumerate(labels)}
+    return found if len(found) == len(labels) and all(map(str.isdecimal, found)) else {}
 
 
 def _plain(label: str) -> str:

@@ -73,7 +73,7 @@ def test_the_last_mode_has_a_note():
         (FILES / "modes_lambda.txt", {"quantity": "huang_rhys"}, "but its header says"),
         ("# w (meV) S\n100 0.1\n200 0.1", {"units": "cm-1"}, "mentions meV"),
         ("w S width\n100 0.1 5\n200 0.1 5", {}, "Left out: 3 (width)"),
-        ("v1,1O0,0.1,from the fit\nv2,200,0.1\nv3,300,0.1", {}, "line 1"),
+        ("v1,1O0,0.1,from the fit\nv2,200,0.1\nv3,300,0.1", {}, "line 1: v1 1O0"),
     ],
     ids=range(5),
 )

@@ -7,7 +7,7 @@ import re
 import pytest
 
 from nanoring import SpecError
-from support.files import FILES, read
+from support.files import FILES, matrix, read
 from support.structures import two_rings
 
 # Not those that a library reads in a process of its own, which takes a second.
@@ -67,3 +67,8 @@ def test_damaged_files(seed):
     for _ in range(400):
         content = damaged(generator)
         assert outcome(generator.choice(USES), content).replace("\n", "").isprintable(), content
+
+
+def test_a_blank_name_above_a_line_of_energies():
+    found = read(FILES / "atoms_n1b.pdb", site_energies=",b\n14800,15000")
+    assert matrix(found).diagonal().tolist() == [14800, 15000]

@@ -34,9 +34,11 @@ H4_FILE = FILES / "h4.dat"
         "B & & 12500 & 30 \\\\\nC & & & 12200 \\\\\n\\bottomrule\n\\end{tabular}\n\\end{table}",
         "1 1 12400\n1 2 -90\n1 3 6\n2 2 12500\n2 3 30\n3 3 12200",
         "0,0,12400\n1,0,-90\n2,0,6\n1,1,12500\n2,1,30\n2,2,12200",
+        "J,i,j\n12400,1,1\n-90,1,2\n6,1,3\n12500,2,2\n30,2,3\n12200,3,3",
+        "site,c,a,b\na,6,12400,-90\nb,30,-90,12500\nc,12200,6,30",
         "res 601 602 603\n601 12400 -90 6\n602 -90 12500 30\n603 6 30 12200",
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_pasted_or_listed_matrix(content):
     found = read(content)
@@ -113,10 +115,20 @@ def test_two_readings_are_refused_until_an_option_chooses(content, message, opti
         (FILES / "nise_trajectory.txt", {"snapshot": 5}, "from 0 to 4"),
         (PLAIN, {"position_units": "nm"}, "no meaning for a table without positions"),
         (PLAIN, {"table": "H"}, "holds only one"),
+        ("a,12400,(90),6\nb,(90),12500,30\nc,6,30,12200", {}, r"'\(90\)': not a number"),
+        ("a;about 12400;-90\nb;-90;12500", {}, "line 1 = 'about 12400'"),
+        ("a,,-90,6\nb,-90,12500,30\nc,6,30,12200", {}, "line 1 = '': an empty cell"),
+        ("i,j,J\n1,2,\n1,3,6\n2,3,30\n1,4,5", {}, "line 2 .* has 2 numbers"),
+        (PLAIN, {"dipoles": "a,NaN,0,0,ok\nb,0,1,0,ok\nc,0,0,1,ok"}, "line 1 = 'NaN'"),
+        ("12410 -87.7 5.5 x 30.8 12210", {}, "line 1 = 'x': not a number"),
+        ("[1 2 ...\n" + "1 ...\n" * 20_000 + "]", {}, "1 rows, of 20002 numbers"),
+        ("\\hline\n" + "1 &\n" * 20_000, {}, "1 rows, of 20000 numbers"),
+        ("a title\n" * 1000 + PLAIN, {}, "within 1,000 lines"),
+        ("[" + "[1]," * 200_001 + "]", {}, "over 200,000 lines"),
         ("1\n" * 200_001, {}, "over 200,000 lines"),
         ("1" + "," * 6_000_001 + "1", {}, "over 2,000,000 cells"),
     ],
-    ids=range(19),
+    ids=range(29),
 )
 def test_what_cannot_be_read_is_named(content, options, message):
     with pytest.raises(SpecError, match=message):
@@ -160,8 +172,10 @@ def test_a_line_below_the_table_is_named():
         "size,mu_x,mu_y,mu_z\n6.1,1,0,0\n6.1,0,1,0\n6.1,0,0,1\n6.1,0.6,0.8,0",
         "# z y x\n0 0 1\n0 1 0\n1 0 0\n0 0.8 0.6",
         "y 0 1 0 0.8\nx 1 0 0 0.6\nz 0 0 1 0",
+        'x,y,z,note\n1,0,0,"35 °C, 2 h"\n0,1,0,"two\nlines"\n0,0,1,2006\n0.6,0.8,0,-',
+        "1 BCL 1 0 0\n2 BCL 0 1 0\n3 BCL 0 0 1\n4 BCL 0.6 0.8 0",
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_dipoles(dipoles):
     assert read(H4_FILE, dipoles=dipoles).value["dipoles"] == DIPOLES
@@ -213,7 +227,12 @@ def test_site_energies(energies, options):
 
 def test_site_energies_by_label():
     couplings = "a602 0 -90\nb608 -90 0"
-    for energies in ("b608 12500\na602 12400\nx 1", "608 12500\n602 12400\n610 12600"):
+    for energies in (
+        "b608 12500\na602 12400\nx 1",
+        "608 12500\n602 12400\n610 12600",
+        "E,ID\n12500,608\n12400,602\n12600,610",
+        "608 Chl b 12500\n602 Chl a 12400\n610 Chl a 12600",
+    ):
         found = read(couplings, site_energies=energies)
         assert (matrix(found) == H4[:2, :2]).all()
         assert "name no site" in warned(found)

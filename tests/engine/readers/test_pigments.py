@@ -69,7 +69,11 @@ def test_a_wrong_constant(given, message):
 
 def test_site_energies_by_residue():
     expected = [12100, 12300] * 9 + [12500] * 9
-    for table in ("ID E\n3 12300\n2 12500\n1 12100", "BCL 1 12100\nBCL 2 12500\nBCL 3 12300"):
+    for table in (
+        "ID E\n3 12300\n2 12500\n1 12100",
+        "BCL 1 12100\nBCL 2 12500\nBCL 3 12300",
+        "ID,name,E\n3,BCL,12300\n2,BChl a,12500\n1,BCL,12100",
+    ):
         assert energies(read(two_rings(), site_energies=table)) == expected
     found = read(two_rings(), site_energies="1 12100\n3 12300\n7 12000", site_energy_cm1=12500)
     assert energies(found) == expected

@@ -134,6 +134,8 @@ def _of_model(model: gemmi.Model) -> Iterator[Atom]:
 
 
 def _of_gro(source: Source, text: str) -> Structure:
+    if text.strip().count("\n") < 2:
+        raise source.fault(None, None, "holds no atoms", "Give a title, a count, atoms and a box.")
     # MDTraj fails on a time without a decimal point, and on blank lines at the end.
     content = (text.replace("t=", "t ").rstrip() + "\n").encode()
     found = libraries.read(source, "gromacs", content, *ATOM_NAMES)

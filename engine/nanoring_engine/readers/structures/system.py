@@ -163,6 +163,11 @@ def _named_by(names: Names, key: str) -> set[int]:
     """A table may part a label into cells, as `A BCL 371`, or write `Chl a602` for 602."""
     words = key.split()
     spellings = ["".join(words), f"{words[0]}:{''.join(words[1:])}", "".join(words).upper()]
-    if number := re.fullmatch(r"(?:b?chl ?[ab]?|[ab](?=[0-9])) ?([0-9]+)", key, re.IGNORECASE):
-        spellings.append(number[1])
+    if words[0].isdecimal():  # `601 CHL`, or a count of the rows in `1 CHL 601`
+        spellings += ["".join([*words[1:], words[0]]), "".join(words[1:])][
+            : 1 + words[-1].isdecimal()
+        ]
+    number = re.sub(r"b?chl ?[ab]?|\b[ab](?=[0-9])", "", key, flags=re.IGNORECASE).strip()
+    if number.isdecimal():
+        spellings.append(number)
     return next(filter(None, map(names.find, spellings)), set())

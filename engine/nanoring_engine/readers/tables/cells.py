@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from nanoring_engine.readers.source import Source
 from nanoring_engine.readers.tables.markup import plain_rows
@@ -23,6 +24,7 @@ _NUMERIC = re.compile(r"[+-]?(?:[0-9][0-9.,]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBERS = re.compile(rf"(?:(?>{_NUMERIC.pattern})(?:\n|\Z))*+")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?: [0-9]{3})+(?:[.,][0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]*,[0-9]+(?:\.[0-9]+)?(?:[eEdD][+-]?[0-9]+)?")
+_QUOTED_LINES = re.compile(r'(?<![^,;\t\n])"[^\W\d](?:[^"]|""){0,500}+"(?![^,;\t\n])')
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 1000  # are enough to tell the separator
 
 
@@ -30,8 +32,9 @@ _SAMPLE_LINES, _SAMPLE_CHARACTERS = 500, 1000  # are enough to tell the separato
 class Line:
     number: int
     cells: list[str]  # an empty one stands between two separators
+    is_delimited: bool  # by something other than spaces, so that a cell may hold a phrase
 
-    @property
+    @cached_property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
@@ -61,7 +64,7 @@ def split(source: Source) -> list[Line]:
     if may_group and re.search(r"[0-9][ \t;,]++[-+−0-9]", text):  # so those are not the separators
         text = _GROUPING_SPACE.sub("", text)
     lines = {}
-    for number, line in enumerate(text.split("\n"), start=1):
+    for number, line in _records(text):
         line = normalised(line).strip(" ")
         if any(mark in line for mark in "#%!/@"):
             line = _COMMENT.split(line, maxsplit=1)[0]
@@ -69,19 +72,30 @@ def split(source: Source) -> list[Line]:
             lines[number] = line
     plain = plain_rows(source, lines)
     if len(plain) > MAX_LINES:
-        raise source.fault(None, None, f"over {MAX_LINES:,} rows", "Give a smaller file.")
+        raise source.fault(None, None, f"over {MAX_LINES:,} lines", "Give a smaller file.")
     rows = [(number, row.translate(_BRACKETS).rstrip(";, \t\f")) for number, row in plain]
     separator = _separator([row for _, row in rows])
-    cut = (Line(number, _cells(row, separator)) for number, row in rows)
+    cut = (Line(number, _cells(row, separator), separator != " ") for number, row in rows)
     return [line for line in cut if any(line.cells)]
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """The lines with their numbers. A quoted cell may run over several."""
+    if '"' in text:
+        text = _QUOTED_LINES.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    number = 1
+    for line in text.split("\n"):
+        yield number, line.replace("\0", " ")
+        number += 1 + line.count("\0")
+
+
 def _check_size(source: Source, text: str) -> None:
-    if text.count("\n") > MAX_LINES:
+    # In a list or in LaTeX, other marks start the rows.
+    if max(map(text.count, ["\n", "\\\\", *"[]{}()"])) > MAX_LINES:
         raise source.fault(None, None, f"over {MAX_LINES:,} lines", "Give a smaller file.")
-    # Empty cells and brackets take memory too.
+    # Empty cells take memory too.
     if len(text) > MAX_CELLS and (
-        sum(map(text.count, ",;\t|&[{(")) > 3 * MAX_CELLS
+        sum(map(text.count, ",;\t|&")) > 3 * MAX_CELLS
         or len(text.translate(_SEPARATORS).split(maxsplit=MAX_CELLS)) > MAX_CELLS
     ):
         raise source.fault(None, None, f"over {MAX_CELLS:,} cells", "Give a smaller file.")

@@ -10,7 +10,7 @@ from nanoring_engine.readers.tables.cells import is_numeric
 from nanoring_engine.readers.tables.table import Row, Table
 from nanoring_engine.readers.units import ENERGIES, energies_named
 
-_NOTES = re.compile(r"note|comment|remark|ref|source|assign", re.IGNORECASE)
+NOTES = re.compile(r"note|comment|remark|ref|source|assign", re.IGNORECASE)
 _LEAD = re.compile(r"^[#%!/ ]*(?:col(?:umn)?s? ?: *)?", re.IGNORECASE)
 _WORD = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])*")  # with any unit that follows it
 
@@ -21,7 +21,7 @@ def column_names(heading: Sequence[str], rows: Sequence[Row]) -> list[str]:
     start, count, has_notes = row.start, len(row.values), any(each.note for each in rows)
     for line in heading[:-4:-1]:
         for names in _cuts(line):
-            while len(names) > count and _NOTES.match(names[-1]):
+            while len(names) > count and NOTES.match(names[-1]):
                 names = names[:-1]
             if has_notes and len(names) > start + count:
                 names = names[: start + count]
@@ -35,7 +35,7 @@ def column_names(heading: Sequence[str], rows: Sequence[Row]) -> list[str]:
 
 
 def _cuts(line: str) -> Iterator[list[str]]:
-    text = _LEAD.sub("", line).replace("\\\\", "").strip("| ")
+    text = re.split(r" (?:[#%!]|//) ", _LEAD.sub("", line))[0].replace("\\\\", "").strip("| ")
     for separator in ("[;\t|&]", ",", " {2,}"):
         if len(names := re.split(separator, text.rstrip(",;\t"))) > 1:
             yield [name.strip(" \"'") for name in names]

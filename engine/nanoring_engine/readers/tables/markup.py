@@ -20,7 +20,8 @@ _AFTER = re.compile(r"""(?:,\s*dtype\s*=\s*[\w."']+)?[\s,;)}]*+""")
 
 _LATEX = re.compile(r"\\(?:begin\{|hline|toprule)|&[^&\n]*+\\\\")
 _ARGUMENT = r"(?:\{(?:[^{}]|\{[^{}]*+\})*+\})"
-_LATEX_EDITS = (
+_LATEX_ROW_END = re.compile(r"\\\\(?:\[[^]]{0,20}\])?")
+_EDITS = (
     (rf"\\(?:begin|end|cline|cmidrule(?:\(\w+\))?|label|[hv]?phantom|[hv]space\*?|rule|cellcolor"
      rf"|rowcolor|color|documentclass|usepackage)(?:\[\w*+!?\]|{_ARGUMENT})++", ""),
     (rf"\\(?:multicolumn|multirow){_ARGUMENT}{{2}}|\\textcolor{_ARGUMENT}", ""),
@@ -33,6 +34,7 @@ _LATEX_EDITS = (
     (r"~|\\ ", " "),
     (r"\\pm", " ±"),
 )  # fmt: skip
+_LATEX_EDITS = [(re.compile(pattern), replacement) for pattern, replacement in _EDITS]
 
 
 def plain_rows(source: Source, lines: Lines) -> Rows:
@@ -53,20 +55,21 @@ def plain_rows(source: Source, lines: Lines) -> Rows:
 
 def _of_latex(lines: Lines) -> Iterator[tuple[int, str]]:
     """A row ends at a double backslash, wherever the lines do."""
-    start, row = 0, ""
+    start, row, has_cells = 0, list[str](), False
     for number, line in lines.items():
         is_alone = "&" not in line and "\\\\" not in line and line.lstrip().startswith("\\")
-        for at, piece in enumerate(re.split(r"\\\\(?:\[[^]]{0,20}\])?", line)):
+        for at, piece in enumerate(_LATEX_ROW_END.split(line)):
             for pattern, replacement in _LATEX_EDITS:
-                piece = re.sub(pattern, replacement, piece)
-            if row.strip() and (at or is_alone or "&" not in row + line):
-                yield start, row
-                row = ""
+                piece = pattern.sub(replacement, piece)
+            if row and (at or is_alone or not (has_cells or "&" in piece)):
+                yield start, " ".join(row)
+                row, has_cells = [], False
             if is_alone:  # such as a caption
                 yield number, piece
             elif piece.strip():
-                start, row = start if row.strip() else number, f"{row} {piece}"
-    yield start, row
+                start, has_cells = start if row else number, has_cells or "&" in piece
+                row.append(piece)
+    yield start, " ".join(row)
 
 
 def _of_nested(source: Source, text: str, numbers: list[int], start: int) -> Rows:
@@ -93,13 +96,13 @@ def _spaced(row: str) -> str:
 
 def _of_flat(source: Source, text: str, numbers: list[int], flat: re.Match[str]) -> Rows:
     """[1 2; 3 4], as MATLAB has it."""
-    first, rows, carried = text.count("\n", 0, flat.start()), Rows(), ""
+    first, rows, parts = text.count("\n", 0, flat.start()), Rows(), []
     for number, line in zip(numbers[first:], flat[0][1:-1].split("\n"), strict=False):
-        line, carried = (carried + line).rstrip(), ""
-        if line.endswith("..."):
-            carried = line[:-3] + " "
-        else:
-            rows += ((number, _spaced(row)) for row in line.split(";"))
+        parts.append(line.rstrip().removesuffix("..."))
+        if not line.rstrip().endswith("..."):
+            rows += ((number, _spaced(row)) for row in " ".join(parts).split(";"))
+            parts = []
+    rows += [(numbers[first], " ".join(parts) + " ...")] if parts else []
     return _with_surroundings(source, text, numbers, flat.span(), rows)
 
 

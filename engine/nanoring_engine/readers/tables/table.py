@@ -63,14 +63,14 @@ class Table:
     def is_numbered(self) -> bool:
         """Whether the first row counts the columns."""
         first = self.rows[0]
-        return len(self.rows) > 1 and first.whole == len(first.values) and counts(first.values)
+        is_plain = first.whole == len(first.values) and not first.note
+        return len(self.rows) > 1 and is_plain and counts(first.values)
 
     def labels(self) -> list[str] | None:
         labels = [row.label for row in self.rows]
-        if not all(labels) and len(self.names) == len(labels) and self.header:
-            labels = list(self.names)
-        elif not all(labels) and len(self.header) in {len(labels), len(labels) + 1}:
-            labels = [] if any(row.note for row in self.rows) else list(self.header[-len(labels) :])
+        if not all(labels) and len(self.header) in {len(labels), len(labels) + 1}:
+            has_notes = any(row.note for row in self.rows)
+            labels = list(self.names if has_notes else self.header[-len(labels) :])
         labels = [" ".join(each.split())[:64] for each in labels]
         is_text = all(each and each.isprintable() for each in labels)
         return labels if is_text and len(set(labels)) == len(self.rows) else None
@@ -106,9 +106,12 @@ def misfit(whole: Table, wanted: str) -> SpecError:
     anchors = (int(lengths.argmax()), 0, len(rows) // 2, len(rows) - 1)
     trends = [lengths[at] + slope * (places - at) for slope in (0, 1, -1) for at in anchors]
     trend = min(trends, key=lambda each: np.count_nonzero(each - lengths))
+    indent = sorted(row.indent for row in rows)[(len(rows) - 1) // 2]
     for row, expected in zip(rows, trend.tolist(), strict=True):
         if len(row.values) < expected and row.note:
             return source.fault(row.line, row.note, "not a number", "Correct it.")
+        if len(row.values) < expected and row.indent > indent:
+            return source.fault(row.line, "", "an empty cell", "Give a number in every cell.")
         if len(row.values) != expected:
             fault = f"has {len(row.values)} numbers, where the other rows suggest {expected}"
             return source.fault(row.line, row.values, fault, wanted)

@@ -2,15 +2,16 @@
 
 import itertools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from nanoring_engine.readers.source import Source, listed
 from nanoring_engine.readers.tables import cells
 from nanoring_engine.readers.tables.cells import Line, is_numeric
 from nanoring_engine.readers.tables.columns import column_names
+from nanoring_engine.readers.tables.rows import NOT_A_LABEL, read_rows
 from nanoring_engine.readers.tables.table import MOST_TITLES, Row, Table
 
-_NOT_A_LABEL = re.compile(r"[-+.,]?[0-9].*|[-+.]*|[-+]?(nan|inf|infinity|n/?a|#.*)", re.IGNORECASE)
+MAX_PROSE = 1000  # lines above the table, and below it
 _ENOUGH_CELLS = 200  # to tell a row from prose
 _MOST_HEADING = 60  # lines
 
@@ -19,8 +20,7 @@ def text_table(source: Source) -> Table:
     lines = cells.split(source)
     first, last = _extent(source, lines)
     body = lines[first : last + 1]
-    read = cells.number_reader(source, body)
-    rows = [_row(source, line, read) for line in body]
+    rows = read_rows(source, body, lines[first - 1].cells if first else [])
     _warn_of_text(source, lines[:first], rows, lines[last + 1 :])
     above = source.text.split("\n", body[0].number - 1)[:-1][-_MOST_HEADING:]
     heading = [cells.normalised(line[:1000]).strip(" ") for line in above]
@@ -32,15 +32,20 @@ def text_table(source: Source) -> Table:
 def _extent(source: Source, lines: Sequence[Line]) -> tuple[int, int]:
     """The first and the last of the lines that are rows."""
     places = range(len(lines))
-    first = next((at for at in places if _is_row(lines, at)), None)
-    if first is None:  # then a lone row with a long note
+    first = next((at for at in places[:MAX_PROSE] if _is_row(lines, at)), None)
+    last = next((at for at in places[::-1][:MAX_PROSE] if _is_row(lines, at)), None)
+    if None in {first, last} and len(lines) > MAX_PROSE:
+        fault = f"holds no row of numbers within {MAX_PROSE:,} lines of its start or end"
+        raise source.fault(None, None, fault, "Remove the text, or start its lines with #.")
+    if first is None or last is None:  # then a lone row with a long note
         runs = [_shape(line)[1] for line in lines]
         if max(runs, default=0) < 2:
             raise source.fault(None, None, "holds no row of numbers", "Give a table of numbers.")
         return runs.index(max(runs)), len(runs) - 1 - runs[::-1].index(max(runs))
-    last = next(at for at in reversed(places) if _is_row(lines, at))
     # `Table 1` looks like a row, but is none if a title or a header follows it.
-    starts = itertools.islice((at for at in places[first:] if _is_row(lines, at)), MOST_TITLES)
+    starts = itertools.islice(
+        (at for at in places[first:][:MAX_PROSE] if _is_row(lines, at)), MOST_TITLES
+    )
     for at, following in itertools.pairwise(starts):
         *label, end = lines[at].filled
         if not label or any(map(is_numeric, " ".join(label).split())) or not end.isdecimal():
@@ -75,7 +80,15 @@ def _continues(line: Line, rows: Sequence[Line]) -> bool:
     """Whether a line has the shape that the nearest rows lead one to expect, but for its note."""
     (words, count), nearest, second = _shape(line), _shape(rows[0]), _shape(rows[-1])
     is_labelled_alike = bool(words) == bool(nearest[0]) and words <= max(nearest[0], second[0])
-    return is_labelled_alike and 0 < count == 2 * nearest[1] - second[1]
+    if is_labelled_alike and 0 < count == 2 * nearest[1] - second[1]:
+        return True
+    # In a file with delimiters the columns tell a row, however spoilt it is.
+    more = len(line.cells) - len(rows[0].cells)
+    is_aligned = bool(words) == bool(nearest[0]) and (more == 0 or (more == 1 and not words))
+    pairs = zip(line.cells, rows[0].cells, strict=False)
+    return (
+        line.is_delimited and is_aligned and any(is_numeric(a) and is_numeric(b) for a, b in pairs)
+    )
 
 
 def _is_prose(line: Line) -> bool:
@@ -83,35 +96,12 @@ def _is_prose(line: Line) -> bool:
     filled = line.filled[:_ENOUGH_CELLS]
     words = [word for cell in filled for word in cell.split()]
     numbers = [is_numeric(word) for word in words]
-    text = [word for word in words if not _NOT_A_LABEL.fullmatch(word)]
+    text = [word for word in words if not NOT_A_LABEL.fullmatch(word)]
     if not any(map(is_numeric, filled)):
         return bool(text)
     is_row_shaped = numbers == sorted(numbers) or all(map(is_numeric, filled[1:]))
     is_wordy = len(text) > 1 and (sum(numbers) == 1 or not numbers[0])
     return is_wordy and not is_row_shaped
-
-
-def _row(source: Source, line: Line, read: Callable[[list[str], int], list[float]]) -> Row:
-    start = next((at for at, cell in enumerate(line.cells) if is_numeric(cell)), len(line.cells))
-    before, rest = line.cells[:start], line.cells[start:]
-    label = " ".join(filter(None, before))
-    if not rest:
-        raise source.fault(line.number, label, "text among the numbers", "Start the line with #.")
-    for cell in filter(_NOT_A_LABEL.fullmatch, filter(None, before)):
-        raise source.fault(line.number, cell, "not a number", "Correct it.")
-    indent = before.count("")
-    if rest[0].isdecimal() and rest[1:2] == [""]:  # a row's number, before a triangle's blanks
-        blanks = next((at for at, cell in enumerate(rest[1:]) if cell), 0)
-        if is_numeric(rest[1 + blanks]):
-            rest, indent = [rest[0], *rest[1 + blanks :]], indent + blanks
-    count = cells.leading_numbers(rest)
-    note = list(filter(None, rest[count:]))
-    if note and _NOT_A_LABEL.fullmatch(note[0]):
-        fault = "not a number" if rest[count] else "an empty cell"
-        raise source.fault(line.number, rest[count], fault, "Give a number in every cell.")
-    whole = next((at for at, cell in enumerate(rest[:count]) if not cell.isdecimal()), count)
-    values = read(rest[:count], line.number)
-    return Row(line.number, values, label[:64], indent, whole, start, " ".join(note)[:200])
 
 
 def _warn_of_text(
