@@ -95,7 +95,7 @@ def test_a_wrong_option_in_a_query_is_named(http):
         ("model=first", "or all"),
         ("quantity=lambda", "reorganization"),
         ("table=other=H", "no such file"),
-        ("site_energies=/etc/hostname", "unknown field"),
+        ("site_energies=energies.txt", "unknown field"),
     ]:
         reply = http.post(f"/v1/imports?{query}", content=content)
         assert reply.status_code == 422

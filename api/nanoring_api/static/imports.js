@@ -19,8 +19,8 @@ function controls() {
       ["units", "Units of a table", choice("cm-1", "eV", "meV", "hartree", "THz")],
       ["table", "Sheet or array", text("such as H, dipoles=mu")],
       ["columns", "Columns of a bath or of energies", text("such as E, or 1,3")],
-      ["site_energies", "Site energies from a file", file()],
     ],
+    "A Hamiltonian or a structure": [["site_energies", "Site energies from a file", file()]],
     "A Hamiltonian": [
       ["dipoles", "Dipoles for a table", file()],
       ["positions", "Positions for a table", file()],
@@ -47,11 +47,27 @@ function controls() {
 export function importer(notes, use) {
   const [main, holds, groups] = [file(), el("select", {}, options(Object.keys(HOLDS))), controls()];
 
+  const fieldset = (title, rows) =>
+    el("fieldset", {}, el("legend", {}, title), rows.map(([, label, input]) => field(label, input)));
+  const sets = Object.fromEntries(Object.entries(groups).map(([title, rows]) => [title, fieldset(title, rows)]));
+
+  function showOptions() {
+    const isBath = holds.selectedIndex > 0;
+    for (const [title, set] of Object.entries(sets)) set.hidden = title !== "Tables" && (title === "A bath") !== isBath;
+  }
+  holds.onchange = showOptions;
+  showOptions();
+
+  function clear() {
+    for (const [, , input] of Object.values(groups).flat()) input.value = "";
+  }
+
   async function upload() {
     if (!main.files[0]) return fill(notes, el("p", { className: "error" }, "Choose a file first."));
     const [form, query] = [new FormData(), new URLSearchParams(HOLDS[holds.value])];
     form.append("file", main.files[0]);
-    for (const [name, , input] of Object.values(groups).flat()) {
+    const shown = Object.keys(groups).filter((title) => !sets[title].hidden);
+    for (const [name, , input] of shown.flatMap((title) => groups[title])) {
       if (input.files?.[0]) form.append(name, input.files[0]);
       else if (input.value.trim()) query.set(name, input.value.trim());
     }
@@ -64,15 +80,13 @@ export function importer(notes, use) {
     }
   }
 
-  const fieldset = ([title, rows]) =>
-    el("fieldset", {}, el("legend", {}, title), rows.map(([, label, input]) => field(label, input)));
   return el(
     "details",
     {},
     el("summary", {}, "Use your own molecule or modes"),
     el("div", { className: "fields" }, field("File", main), field("It holds", holds)),
-    Object.entries(groups).map(fieldset),
-    el("p", {}, button("Read the file", upload)),
+    Object.values(sets),
+    el("p", { className: "row" }, button("Read the file", upload), button("Clear the options", clear)),
     notes,
   );
 }

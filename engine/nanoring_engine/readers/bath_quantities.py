@@ -18,7 +18,7 @@ _WORDS = {
     "huang_rhys_density": rf"(?:huang.?rhys|\bhr\b).{{0,20}}(?:densit|per |/)|\bs ?{_OF_W}"
     rf"|\bj ?(?:{_OF_W})? ?/ ?\(? ?(?:pi|π) ?\*? ?{_W} ?(?:\^|\*\*)?2",
     UNKNOWN: rf"\bj ?(?:{_OF_W})? ?/ ?\(? ?{_W}|displacement|\bc ?{_OF_W}",
-    "reorganization": r"reorg|lambda|λ",
+    "reorganization": rf"reorg|lambda|λ|\bs ?\* ?{_W}|{_W} ?\* ?s\b",
     "huang_rhys": r"huang|\bhrf?(?![a-z])",
     "density": rf"densit|\bj ?{_OF_W}|\bsdf?\b",
     "coupling_constant": r"coupling.?(?:const|coef)",
@@ -30,13 +30,18 @@ _SYMBOLS = {
     "coupling_constant": rf"c{_SUBSCRIPT}",
     UNKNOWN: rf"(?:g|d|delta|δ|kappa|κ){_SUBSCRIPT}|couplings?(?: \w+)?",
 }
+# `lambda = 35` and `total reorganization energy` speak of the whole bath, and not of a column.
+_STATED = re.compile(
+    r"\b(?:total|sum)[^,;]*"
+    r"|(?:reorg\w*+(?: energy)?|lambda|λ|huang.?rhys(?: factor)?)[ =:~≈]++(?:of )?[0-9]"
+)
 FREQUENCY = re.compile(
     rf"freq|omega|ω|ν|wave ?n|^(?:w|nu|v|f|e|energy|cm-1){_SUBSCRIPT}(?![a-z])", re.IGNORECASE
 )
 
 
 def quantity_named(text: str, is_column: bool) -> str | None:
-    text = text.lower()
+    text = _STATED.sub("", text.lower())
     symbol = re.split(r"[(\[/]| in |[ _](?=cm|m?ev|au)", text)[0].strip("$\\ ")
     for quantity, pattern in _WORDS.items():
         if re.search(pattern, text):

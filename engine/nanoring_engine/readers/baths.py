@@ -81,6 +81,8 @@ def _columns(table: Table, options: ImportOptions, allowed: Sequence[str]) -> li
     ]
     is_counted = table.width > 2 and table.is_indexed and chosen != [1] and frequencies != [0]
     first = frequencies[0] if len(frequencies) == 1 else int(is_counted)
+    if table.width == 2 and first and not named[0]:  # the names may be the words of a title
+        first = 0
     others = [at for at in range(is_counted, table.width) if at != first]
     if chosen and chosen != [first]:
         return [first, *chosen]

@@ -57,6 +57,8 @@ def _matrix(whole: Table, options: ImportOptions) -> Labelled:
         return pairs.matrix_of(pairs.required(whole), options.symmetrise), None
     if options.layout == "numbered" and min(whole.lengths) > 1 < len(whole.rows):
         whole = without_first_column(replace(whole, rows=whole.rows[1:], header=(), names=()))
+    if not options.layout:
+        _refuse_spoilt_dimer(whole)
     table = fitting(whole, lambda each: _layout(each, options) is not None)
     listing = None if options.layout else pairs.found_in(whole)
     if table is None and listing is None:
@@ -74,11 +76,19 @@ def _matrix(whole: Table, options: ImportOptions) -> Labelled:
     return pairs.symmetrised(table, matrix, options.symmetrise), table.labels()
 
 
+def _refuse_spoilt_dimer(table: Table) -> None:
+    short = min(table.rows, key=lambda row: len(row.values))
+    if sorted(table.lengths) == [1, 2] and len(short.note.split()) == 1:
+        fault = "not a number, and may be a slip in a square or a note beside a triangle"
+        layout = option("layout", "lower" if short is table.rows[0] else "upper")
+        raise table.source.fault(short.line, short.note, fault, f"Correct it, or give {layout}.")
+
+
 def _is_listing(table: Table, listing: Table, options: ImportOptions) -> bool:
     """Up to three rows of i, j, J have the shape of a matrix too."""
     is_line = _layout(table, options) == "line"
     is_matrix = is_line or not asymmetric_pair(_filled(table, options))
-    if not pairs.is_tidy(listing):
+    if not pairs.is_consistent(listing) or (is_matrix and not pairs.is_tidy(listing)):
         return False
     if is_matrix or options.symmetrise:
         other = option("layout", "upper" if is_line else "square")

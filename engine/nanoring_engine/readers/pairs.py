@@ -21,7 +21,7 @@ _INDEX = re.compile(
 
 def found_in(whole: Table) -> Table | None:
     """The table, if its first two columns can be numbers of sites."""
-    table = _in_order(list(without_titles(whole))[-1])
+    table = _body(whole)
     if table.width != 3 or table.rows[0].label:
         return None
     sites = table.array[:, :2]
@@ -31,7 +31,7 @@ def found_in(whole: Table) -> Table | None:
 
 
 def required(whole: Table) -> Table:
-    table = _in_order(list(without_titles(whole))[-1])
+    table = _body(whole)
     if table.width != 3:
         raise misfit(whole, _WANTED)
     lowest = min(table.array[:, :2].min(), 1)
@@ -40,6 +40,14 @@ def required(whole: Table) -> Table:
             if site % 1 or not 0 <= site < MAX_SITES + lowest:
                 raise table.source.fault(row.line, site, "not the number of a site", _WANTED)
     return table
+
+
+def _body(whole: Table) -> Table:
+    """Without titles, and without a first line that gives the number of sites."""
+    table = list(without_titles(whole))[-1]
+    first, rest = table.rows[0], replace(table, rows=table.rows[1:])
+    is_sized = rest.width == 3 and first.values == [np.ptp(rest.array[:, :2]) + 1]
+    return _in_order(rest if is_sized else table)
 
 
 def _named_sites(table: Table) -> list[int]:
@@ -65,12 +73,18 @@ def _in_order(table: Table) -> Table:
     return replace(table, rows=rows, names=[table.names[at] for at in order])
 
 
+def is_consistent(table: Table) -> bool:
+    """Whether it names every site, and has one value for each pair."""
+    entries = {(*sorted(row.values[:2]), row.values[2]) for row in table.rows}
+    sites = {site for entry in entries for site in entry[:2]}
+    is_whole = len(sites) == max(sites) - min(sites) + 1 > 1
+    return is_whole and len({entry[:2] for entry in entries}) == len(entries)
+
+
 def is_tidy(table: Table) -> bool:
-    """Whether it names every site, and each pair once, as a list would and a matrix hardly can."""
-    sites, values = table.array[:, :2], table.array[:, 2]
-    is_once = len(np.unique(np.sort(sites), axis=0)) == len(sites)
-    is_whole = len(np.unique(sites)) == np.ptp(sites) + 1 > 1
-    return bool(is_once and is_whole and values.all())
+    """Whether it has each pair once and no zero, as a list would and a matrix hardly can."""
+    pairs = {frozenset(row.values[:2]) for row in table.rows}
+    return len(pairs) == len(table.rows) and all(row.values[2] for row in table.rows)
 
 
 def matrix_of(table: Table, symmetrise: bool) -> Floats:

@@ -42,7 +42,7 @@ class SiteEnergies:
             self.values[np.argsort(list(map(int, self.keys)))] if self.is_counted else self.values
         )
 
-    def lacks(self, labels: Sequence[str], remedy: str = "Add their rows.") -> SpecError:
+    def lacks(self, labels: Sequence[str], remedy: str) -> SpecError:
         return self.source.fault(None, None, f"has no energy for {listed(labels)}", remedy)
 
 
@@ -66,6 +66,8 @@ def read_site_energies(whole: Table, options: ImportOptions) -> SiteEnergies:
             line = table.rows[min(at, len(table.rows) - 1)].line
             raise table.source.fault(line, each, "is named twice", "Give each site one energy.")
         seen.add(each)
+    if keys and values.max() < 100 and all(re.search(" [0-9]{3,}$", key) for key in keys):
+        table.source.warn(f"gives {keys[0]} the energy {values[0]:g}. Is its comma a decimal mark?")
     values = values * ENERGIES[units]
     warn_if_unlikely(table, np.diag([values.min(), values.max()]), units)
     return SiteEnergies(table.source, values, keys)

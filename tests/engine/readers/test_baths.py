@@ -1,5 +1,6 @@
 """Modes and spectral densities, in each unit and convention."""
 
+import itertools
 import json
 import warnings
 
@@ -41,8 +42,10 @@ def reorganization(phonons):
         ("v1,100,0.02,from the fit\nv2,250,0.014,from a paper\nv3,750,0.016,from the fit", {}),
         ("100,0.02,from the second fit\n250,0.014\n750,0.016,from the second fit", {}),
         ("100 0.02\n250 0.014 weak, broad\n750 0.016", {}),
+        ("# reorganisation energies of the modes\n# in wavenumbers\n" + LAMBDAS, {}),
+        ("# total reorganization energy\n# lambda = 17.5\n100 0.02\n250 0.014\n750 0.016", {}),
     ],
-    ids=range(14),
+    ids=itertools.count(),
 )
 def test_modes(content, options):
     found = read(content, modes=True, **options)
@@ -75,7 +78,7 @@ def test_the_last_mode_has_a_note():
         ("w S width\n100 0.1 5\n200 0.1 5", {}, "Left out: 3 (width)"),
         ("v1,1O0,0.1,from the fit\nv2,200,0.1\nv3,300,0.1", {}, "line 1: v1 1O0"),
     ],
-    ids=range(5),
+    ids=itertools.count(),
 )
 def test_a_doubt_about_modes(content, options, doubt):
     assert doubt in warned(read(content, modes=True, **options))
@@ -89,13 +92,14 @@ def test_a_doubt_about_modes(content, options, doubt):
         ("w (rad/ps),S\n10,0.1\n20,0.1", {"modes": True}, "inverse time"),
         ("100 9 0.02\n250 9 0.014\n750 9 0.016", {"modes": True}, "--columns"),
         (LAMBDAS, {"modes": True, "columns": "S"}, "names no single column"),
+        ("w (cm-1),J (a.u.)\n10,1\n20,1", {"quantity": "density"}, "atomic or arbitrary"),
         ("0 0.1\n100 0.2", {"modes": True}, "line 1 .* too low"),
         ("-50 0.1\n100 0.2", {"modes": True}, "line 1 .* negative"),
         ("10 1\n30 2\n20 3\n40 1", {"quantity": "density"}, "line 3 .* out of order"),
         (LAMBDAS, {"modes": True, "quantity": "density"}, "no meaning for a density"),
         ("100 0.001\n" * 20_001, {"modes": True}, "at most 20000"),
     ],
-    ids=range(10),
+    ids=itertools.count(),
 )
 def test_a_bath_that_is_refused(content, options, message):
     with pytest.raises(SpecError, match=message):

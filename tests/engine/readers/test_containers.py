@@ -1,6 +1,7 @@
 """Workbooks, MATLAB files and .npz archives."""
 
 import gzip
+import itertools
 import pickle
 import zipfile
 
@@ -144,7 +145,7 @@ def vast_matlab():
             "over 2,000,000 cells",
         ),
     ],
-    ids=range(10),
+    ids=itertools.count(),
 )
 def test_limits_and_damage(make, message):
     with pytest.raises(SpecError, match=message):

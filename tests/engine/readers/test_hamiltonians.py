@@ -1,5 +1,7 @@
 """Hamiltonians in code, in LaTeX, as pairs and as trajectories, and the files beside them."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -38,7 +40,7 @@ H4_FILE = FILES / "h4.dat"
         "site,c,a,b\na,6,12400,-90\nb,30,-90,12500\nc,12200,6,30",
         "res 601 602 603\n601 12400 -90 6\n602 -90 12500 30\n603 6 30 12200",
     ],
-    ids=range(20),
+    ids=itertools.count(),
 )
 def test_a_pasted_or_listed_matrix(content):
     found = read(content)
@@ -53,6 +55,8 @@ def test_pairs():
     bare = read("1 2 -90\n1 3 6\n2 3 30", site_energies="12400\n12500\n12200")
     assert (matrix(bare) == H3).all()
     assert "read as rows of i, j, J" in warned(bare)
+    for content in ("1 2 -90\n2 1 -90", "1 1 0\n1 2 -90\n2 2 0", "2\n1 2 -90\n1 1 0\n2 2 0"):
+        assert matrix(read(content)).tolist() == [[0, -90], [-90, 0]]
 
 
 @pytest.mark.parametrize(
@@ -60,6 +64,7 @@ def test_pairs():
     [
         ("1 2 -90", "matrix of 2 sites, or rows", {"layout": "pairs"}, [[0, -90], [-90, 0]]),
         ("1 2 -90", "--layout upper.*--layout pairs", {"layout": "upper"}, [[1, 2], [2, -90]]),
+        ("5 9\n7 x", "line 2 = 'x'.*--layout upper", {"layout": "upper"}, [[5, 9], [9, 7]]),
         ("0 100 100 50", "whole matrix of 2", {"layout": "square"}, [[0, 100], [100, 50]]),
         ("12400 -90 12500 6 30 12200", "--layout lower", {"layout": "lower"}, H3),
         (
@@ -87,7 +92,7 @@ def test_pairs():
             [[6, -9], [-9, 8]],
         ),
     ],
-    ids=range(8),
+    ids=itertools.count(),
 )
 def test_two_readings_are_refused_until_an_option_chooses(content, message, options, expected):
     with pytest.raises(SpecError, match=message):
@@ -128,7 +133,7 @@ def test_two_readings_are_refused_until_an_option_chooses(content, message, opti
         ("1\n" * 200_001, {}, "over 200,000 lines"),
         ("1" + "," * 6_000_001 + "1", {}, "over 2,000,000 cells"),
     ],
-    ids=range(29),
+    ids=itertools.count(),
 )
 def test_what_cannot_be_read_is_named(content, options, message):
     with pytest.raises(SpecError, match=message):
@@ -148,7 +153,7 @@ def test_a_line_that_may_be_energies_is_questioned():
         "a,12400,-90,6,-5\nb,12500,30,8\nc,12200,-50\nd,12300,fitted to 2 spectra",
         "12400 fitted by hand\n-90 12500 too\n6 30 12200 so is this\n-5 8 -50 12300 and this one",
     ],
-    ids=range(4),
+    ids=itertools.count(),
 )
 def test_a_row_with_a_note_is_kept(content):
     found = read(content)
@@ -173,9 +178,10 @@ def test_a_line_below_the_table_is_named():
         "# z y x\n0 0 1\n0 1 0\n1 0 0\n0 0.8 0.6",
         "y 0 1 0 0.8\nx 1 0 0 0.6\nz 0 0 1 0",
         'x,y,z,note\n1,0,0,"35 °C, 2 h"\n0,1,0,"two\nlines"\n0,0,1,2006\n0.6,0.8,0,-',
+        "1 0 0; 0 1 0; 0 0 1; 0.6 0.8 0",
         "1 BCL 1 0 0\n2 BCL 0 1 0\n3 BCL 0 0 1\n4 BCL 0.6 0.8 0",
     ],
-    ids=range(11),
+    ids=itertools.count(),
 )
 def test_dipoles(dipoles):
     assert read(H4_FILE, dipoles=dipoles).value["dipoles"] == DIPOLES
@@ -218,7 +224,7 @@ def test_the_units_of_positions():
         ("12400 50\n12500 50\n12200 50\n12300 50", {"columns": 1}),
         ("# E (eV)\n" + "".join(f"{e / 8065.543937:.12f}\n" for e in np.diag(H4)), {}),
     ],
-    ids=range(8),
+    ids=itertools.count(),
 )
 def test_site_energies(energies, options):
     found = read(FILES / "couplings_only.dat", site_energies=energies, **options)
@@ -226,6 +232,7 @@ def test_site_energies(energies, options):
 
 
 def test_site_energies_by_label():
+    assert "decimal mark" in warned(read("0 9\n9 0", site_energies="a 12400,5\nb 12500,5"))
     couplings = "a602 0 -90\nb608 -90 0"
     for energies in (
         "b608 12500\na602 12400\nx 1",

@@ -125,7 +125,9 @@ def _energies(
     given = _given(names, "site_energy_cm1", options.site_energy_cm1, sites, rows)
     missing = [at for at in sites if at not in given]
     if table and missing:
-        remedy = f"Add their rows, or give {option('site_energy_cm1')} for the rest."
+        remedy = (
+            f"Add their rows, give {option('site_energy_cm1')} for them, or give a plain column."
+        )
         raise table.lacks([names.pigments[at].label for at in missing], remedy)
     energies = _completed(source, names, sites, given, SITE_ENERGIES)
     if missing:

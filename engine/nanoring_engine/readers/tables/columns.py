@@ -12,6 +12,7 @@ from nanoring_engine.readers.units import ENERGIES, energies_named
 
 NOTES = re.compile(r"note|comment|remark|ref|source|assign", re.IGNORECASE)
 _LEAD = re.compile(r"^[#%!/ ]*(?:col(?:umn)?s? ?: *)?", re.IGNORECASE)
+_OF_PROSE = {"in", "of", "the", "for", "and", "with", "at", "from"}
 _WORD = re.compile(r"[^\s(\[]+(?: ?[(\[][^)\]]{0,40}[)\]])*")  # with any unit that follows it
 
 
@@ -36,10 +37,12 @@ def column_names(heading: Sequence[str], rows: Sequence[Row]) -> list[str]:
 
 def _cuts(line: str) -> Iterator[list[str]]:
     text = re.split(r" (?:[#%!]|//) ", _LEAD.sub("", line))[0].replace("\\\\", "").strip("| ")
+    if re.search(r"= ?[0-9]", text):  # it states a value
+        return
     for separator in ("[;\t|&]", ",", " {2,}"):
         if len(names := re.split(separator, text.rstrip(",;\t"))) > 1:
             yield [name.strip(" \"'") for name in names]
-    if words := _WORD.findall(text):
+    if (words := _WORD.findall(text)) and not _OF_PROSE.intersection(words):
         yield [word.strip("\"'") for word in words]
 
 
@@ -89,14 +92,17 @@ def column_units(table: Table, places: Sequence[int], given: str | None) -> list
             table.source.warn(f"mentions {listed(named)}, and was read as cm-1. {ask_for_units()}")
         own = own or [named[:1] if len(set(named)) == 1 else []] * len(places)
     stated = [(each or max(own) or [given or "cm-1"])[0] for each in own]
-    if given is not None and stated[0] != given:
-        table.source.warn(f"mentions {stated[0]}, and was read as {given}. Are the units right?")
+    if given is not None:
+        for other in sorted(set(stated) - {given}):
+            table.source.warn(f"mentions {other}, and was read as {given}. Are the units right?")
         return [given] * len(places)
+    if stated[0] != stated[-1] == "hartree":
+        stated[-1] = "a.u., which may be atomic or arbitrary"
     for units in stated:
         if units not in ENERGIES:
             remedy = f"Convert it, or give {option('units')}, one of {', '.join(ENERGIES)}."
             raise table.source.fault(None, None, f"its header names units of {units}", remedy)
-    if set(stated) != {given or "cm-1"}:
+    if set(stated) != {"cm-1"}:
         units = " and ".join(dict.fromkeys(stated))
         table.source.warn(f"is read in {units}, as its header says. {ask_for_units()}")
     return stated

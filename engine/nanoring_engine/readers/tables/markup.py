@@ -13,6 +13,8 @@ _NESTED = re.compile(rf"{_OPEN}\s*+{_OPEN}\s*+[-+.0-9]")
 _BRACKET = re.compile(f"{_OPEN}|{_CLOSE}")
 _FLAT = re.compile(r"[\[{][-+.0-9eEdD,;\s]++[\]}]")
 _TUPLE = re.compile(r"\((\s*+[-+.0-9eE]++[,\s][-+.0-9eE,\s]*+)\)")
+# 1 0 0; 0 1 0. A space before three digits may group thousands instead.
+_BARE_ROWS = re.compile(r"(?:\s*+[-+.0-9eE]++(?: ++[-+.0-9eE]++)++ *+(?:;|\Z)){2,}+")
 _NEXT_ROW = re.compile(rf"(?<=[0-9.])[ ,]?{_CLOSE}[ ,;]*+{_OPEN}(?= ?[-+.0-9])")
 # What may stand around a list: a name and a constructor, but no arithmetic.
 _BEFORE = re.compile(r"""\{?(?:[\w\s"'.]*+[=:])?\s*+(?:[A-Za-z_.]++\(\s*+)*+|[\w\s]*+""")
@@ -41,6 +43,8 @@ def plain_rows(source: Source, lines: Lines) -> Rows:
     text = "\n".join(lines.values())
     if "\\" in text and _LATEX.search(text):
         return list(_of_latex(lines))
+    if len(lines) == 1 and _BARE_ROWS.fullmatch(text) and not re.search(" [0-9]{3}", text):
+        return [(min(lines), row) for row in text.split(";")]
     if not any(bracket in text for bracket in "[{("):
         return list(lines.items())
     numbers = list(lines)
