@@ -126,7 +126,8 @@ def _filled(table: Table, options: ImportOptions) -> Floats:
         )
         raise table.source.fault(table.rows[0].line, table.rows[0].values, fault, remedy)
     matrix, labels = table.array, table.labels()
-    if labels and sorted(labels) == sorted(table.names):  # the columns may have another order
+    # The columns may have another order than the rows, whose labels may come last.
+    if labels and sorted(labels) == sorted(table.names):
         places = {name: at for at, name in enumerate(table.names)}
         matrix = matrix[:, [places[label] for label in labels]]
     is_half = not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any())

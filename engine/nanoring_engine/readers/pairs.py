@@ -53,7 +53,9 @@ def _body(whole: Table) -> Table:
 def _named_sites(table: Table) -> list[int]:
     """The two columns that a header calls i and j, or the like."""
     places = [at for at, name in enumerate(table.names) if _INDEX.fullmatch(name)]
-    places = [at for at in places if table.names[at] != "J"] if len(places) > 2 else places
+    if len(places) == 3:  # j and J differ by their case, or else by their place
+        places = [at for at in places if table.names[at] != "J"]
+        places = places if len(places) == 2 else [0, 1]
     is_listing = len(table.names) == 3 and len(places) == 2 and not table.rows[-1].label
     return places if is_listing and not table.names[2].endswith("3") else []
 

@@ -47,7 +47,13 @@ def test_a_pasted_or_listed_matrix(content):
     assert (matrix(found).tolist(), found.warnings) == (H3.tolist(), [])
 
 
+def test_labels_in_the_last_column():
+    found = read("c,b,a,site\n6,-90,12400,a\n30,12500,-90,b\n12200,30,6,c")
+    assert (matrix(found).tolist(), found.value["labels"]) == (H3.tolist(), list("abc"))
+
+
 def test_pairs():
+    assert matrix(read("I,J,J\n1,2,-90")).tolist() == [[0, -90], [-90, 0]]
     found = read(FILES / "pairs.txt")
     assert (matrix(found) == H3 - np.diag(np.diag(H3))).all()
     assert "no energy for 3 of its 3 sites" in warned(found)

@@ -68,6 +68,8 @@ class Table:
 
     def labels(self) -> list[str] | None:
         labels = [row.label for row in self.rows]
+        if not any(labels) and sorted(notes := [r.note for r in self.rows]) == sorted(self.names):
+            labels = notes
         if not all(labels) and len(self.header) in {len(labels), len(labels) + 1}:
             has_notes = any(row.note for row in self.rows)
             labels = list(self.names if has_notes else self.header[-len(labels) :])
