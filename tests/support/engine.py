@@ -14,6 +14,12 @@ from nanoring_engine.specs import make_plan
 
 # From an independent solver: SciPy's DOP853 at tight tolerances, and brute force in a Fock space.
 REFERENCE = json.loads((Path(__file__).parents[1] / "data" / "reference.json").read_text())
+# From a separate Fock solver and from QuTiP's HEOM. A case's spec has no solver.
+CONVERGED = {
+    name: case
+    for path in sorted((Path(__file__).parents[1] / "data").glob("reference_*.json"))
+    for name, case in json.loads(path.read_text()).items()
+}
 ROOT = Path(__file__).parents[2]
 CM = 2 * np.pi * 2.99792458e-5  # rad/fs
 BOLTZMANN = 0.695034800

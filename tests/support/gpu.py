@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from support.baths import brownian, continuous, drude
 from support.engine import custom, local, run, times
 
 FEW = {
@@ -11,6 +12,12 @@ FEW = {
 TRIMER = {**FEW, "system": {"type": "ring", "sites": 3}, "phonons": {"temperature_k": 600}}
 STATES = ["density_matrix", "amplitude", "displacement", "phonon_displacement", "phonon_energy"]
 SPECTRUM = {**TRIMER, "time": times(4, 2), "spectrum": {"waiting_fs": [0, 3]}}
+HEOM = {
+    **TRIMER,
+    "phonons": continuous(drude(35, 106), brownian(20, 300, 30), temperature_k=300),
+    "time": times(4, 2),
+    "solver": {"method": "heom", "depth": 2, "bath_terms": 0},
+}
 
 KINDS = {
     "dynamics": {**TRIMER, "time": times(16, 2), "output": {"steady_from_fs": 4}},
@@ -33,6 +40,14 @@ KINDS = {
         "sink": {},
         "solver": {"method": "fock", "max_phonons": 2},
     },
+    "fock absorption": {
+        **TRIMER,
+        "kind": "absorption",
+        "time": times(4, 2),
+        "solver": {"method": "fock", "max_phonons": 1},
+    },
+    "heom": {**HEOM, "sink": {}, "output": {"samples": ["density_matrix", "exciton_population"]}},
+    "heom absorption": {**HEOM, "kind": "absorption"},
     "statistics": {**FEW, "kind": "exciton_statistics"},
     "absorption": {**TRIMER, "kind": "absorption", "time": times(4, 2)},
     "spectrum_2d": {**SPECTRUM, "kind": "spectrum_2d", "ensemble": {}},

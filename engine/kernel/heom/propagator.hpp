@@ -196,7 +196,7 @@ private:
             },
             launch.tables, record, whole);
         record[DensityRecord::interaction_energy] =
-            Real(weight * (launch.radius * of(values[E], t) + launch.shift_energy * trace));
+            Real(weight * (launch.radius * of(values[E], t) + (output ? launch.shift_energy * trace : 0)));
     }
 };
 

@@ -6,7 +6,14 @@ import pytest
 from nanoring import DeviceError
 from nanoring_engine.devices import open_device
 from nanoring_engine.selfcheck import check
-from support.engine import REFERENCE, assert_matches_ensemble, assert_matches_trajectory, run, times
+from support.engine import (
+    CONVERGED,
+    REFERENCE,
+    assert_matches_ensemble,
+    assert_matches_trajectory,
+    run,
+    times,
+)
 from support.gpu import FEW, KINDS, assert_agrees_with_the_cpu
 
 pytestmark = pytest.mark.gpu
@@ -51,3 +58,10 @@ def test_the_batch_changes_no_bit(gpu, monkeypatch):
     whole = run(spec, gpu)
     monkeypatch.setattr(gpu, "batch_size", lambda *_: 1)
     np.testing.assert_array_equal(run(spec, gpu).population, whole.population)
+
+
+@pytest.mark.parametrize("name", ["S_0.5", "fmo_300", "fmo_77", "trimer_with_sink"])
+def test_converged_answers(gpu, name):
+    case = CONVERGED[name]
+    result = run({**case["spec"], "solver": {"method": "converged"}}, gpu)
+    np.testing.assert_allclose(result.population, case["values"]["population"], atol=0.01)

@@ -1,5 +1,6 @@
 """The CUDA kernel and all of its launch code, driven through the stand-in for CuPy."""
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -7,11 +8,20 @@ from nanoring import DeviceError, SolverError
 from nanoring_engine import selfcheck
 from nanoring_engine.devices import cuda, open_device
 from nanoring_engine.methods import launches
-from support.engine import REFERENCE, assert_matches_trajectory, local, run, times
+from support.engine import (
+    CONVERGED,
+    REFERENCE,
+    assert_matches_trajectory,
+    custom,
+    local,
+    run,
+    times,
+)
 from support.gpu import FEW, KINDS, TRIMER, assert_agrees_with_the_cpu
 from support.jobs import undisturbed
 from support.service import Service, command, until
 
+FOCK = {"method": "fock", "max_phonons": 2}
 WRONG = "exp(0.5 * x)=>exp(0.51 * x)"
 
 
@@ -69,12 +79,13 @@ def test_every_kind_agrees_with_the_cpu(gpu, name):
     assert_agrees_with_the_cpu(KINDS[name], gpu)
 
 
-@pytest.mark.parametrize("name", ["states", "spectrum_2d"])
+@pytest.mark.parametrize("name", ["states", "spectrum_2d", "fock", "heom"])
 @pytest.mark.parametrize("path", ["kernel", "arrays"])
 def test_single_precision(gpu, name, path, request):
     if path == "arrays":
         request.getfixturevalue("large_system_path")
-    assert_agrees_with_the_cpu({**KINDS[name], "solver": {"precision": "single"}}, gpu, 2e-3)
+    solver = {**KINDS[name].get("solver", {}), "precision": "single"}
+    assert_agrees_with_the_cpu({**KINDS[name], "solver": solver}, gpu, 2e-3)
 
 
 @pytest.mark.parametrize(("sites", "threads"), [(5, 32), (13, 96), (33, 256)])
@@ -95,6 +106,10 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
         ),
         (ring(7, phonons=local((300, 0.4), (900, 0.1)), ensemble={"realizations": 2}), 2048),
         (ring(17, time=times(0.2, 0.1), phonons={"bandwidth": 0}), 1 << 16),
+        (ring(5, sink={}, phonons=local((300, 0.4), temperature_k=300), solver=FOCK), 1 << 16),
+        ({**KINDS["fock absorption"], "ensemble": {}}, 1 << 16),
+        ({**KINDS["heom"], "sink": {"matrix": [[1, 1, 0], [1, 1, 0], [0, 0, 1]]}}, 1 << 16),
+        ({**KINDS["heom absorption"], "ensemble": {}}, 1 << 16),
     ],
 )
 def test_the_kernel_is_clean_under_the_sanitizers(cupy, monkeypatch, sanitizer, spec, shared):
@@ -112,6 +127,58 @@ def test_the_sanitizer_would_see_a_missing_barrier(gpu, monkeypatch):
     )
     with pytest.raises(RuntimeError, match="data race"):
         run(ring(5, time=times(0.1, 0.1)), gpu)
+
+
+@pytest.mark.parametrize(
+    ("name", "barrier"),
+    [
+        ("fock", "team.barrier();\n            team.product"),
+        ("heom", "team.barrier();\n        team.each(int(series.outputs)"),
+    ],
+)
+def test_it_would_see_one_in_the_other_kernels(gpu, monkeypatch, name, barrier):
+    monkeypatch.setenv("STAND_IN_SANITIZER", "thread")
+    monkeypatch.setenv("STAND_IN_EDIT", f"{barrier}=>{barrier.removeprefix('team.barrier();')}")
+    with pytest.raises(RuntimeError, match="data race"):
+        run(KINDS[name], gpu)
+
+
+def test_the_fock_kernel_matches_the_reference(gpu):
+    case = REFERENCE["fock_trajectories"][0]
+    assert_matches_trajectory(run({**case["spec"], "time": times(10, 5)}, gpu), case)
+
+
+def test_the_heom_kernel_matches_the_reference(gpu):
+    case, solver = CONVERGED["fmo_300"], {"method": "heom", "depth": 4, "bath_terms": 0}
+    result = run({**case["spec"], "time": times(100, 50), "solver": solver}, gpu)
+    np.testing.assert_allclose(result.population, case["values"]["population"][:3], atol=0.003)
+
+
+def test_a_search_runs_its_trials_on_the_device(cupy, gpu):
+    spec = {
+        "system": custom([[0, 90], [90, 50]]),
+        "phonons": local((300, 0.1)),
+        "time": times(10, 5),
+    }
+    spec["solver"] = {"method": "converged"}
+    found, expected = run(spec, gpu), run(spec)
+    assert found.solver_used == expected.solver_used
+    assert len(cupy._runtime.LAUNCHES) >= 4
+    xr.testing.assert_allclose(found.population, expected.population, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("label", "fault"),
+    [
+        ("Fock", "- factor * re[p]=>- 1.01 * factor * re[p]"),
+        ("HEOM", "+= a * in[i * u]=>-= a * in[i * u]"),
+    ],
+)
+def test_the_check_refuses_a_fault_in_any_kernel(gpu, monkeypatch, label, fault):
+    monkeypatch.setattr(selfcheck, "SELF_CHECKS", {label: selfcheck.SELF_CHECKS[label]})
+    monkeypatch.setenv("STAND_IN_EDIT", fault)
+    with pytest.raises(DeviceError, match=f"disagrees with the CPU: with the {label} kernel"):
+        selfcheck.check(gpu)
 
 
 def test_a_launch_takes_many_chunks_and_running_out_of_memory_halves_it(cupy, gpu, monkeypatch):
@@ -139,7 +206,9 @@ def test_a_failing_trajectory_is_named(gpu):
 
 
 def test_the_check_passes_a_good_device_and_refuses_a_wrong_one(gpu, monkeypatch):
-    assert "agrees with the CPU" in str(selfcheck.check(gpu))
+    passed = str(selfcheck.check(gpu))
+    assert "agrees with the CPU" in passed
+    assert all(f"{name} kernel in single" in passed for name in ("D1", "Fock", "HEOM"))
     monkeypatch.setenv("STAND_IN_EDIT", WRONG)
     with pytest.raises(DeviceError, match="disagrees with the CPU: with the D1 kernel in double"):
         selfcheck.check(open_device("cuda"))

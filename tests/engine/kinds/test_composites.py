@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from support.engine import custom, local, run, times, warnings_of
+from nanoring_engine.methods.fock import Fock
+from nanoring_engine.specs import make_plan
+from support.engine import CONVERGED, custom, local, run, times, warnings_of
 
 BASE = {"kind": "dynamics", "ensemble": {"realizations": 3}, "time": times(20, 10)}
 
@@ -115,3 +117,25 @@ def test_without_a_fock_run_a_check_gives_the_deviation(base, message):
     assert f"{float(result.largest_deviation):.3g} cm⁻¹" in warnings_of(result)
     assert result.ansatz_error.isnull().all()
     assert result.integration_error.notnull().all()
+
+
+def test_a_check_of_a_continuous_bath_is_against_heom_under_the_same_names():
+    base = {**CONVERGED["dimer"]["spec"], "time": times(200, 50)}
+    result, truth = check(base), CONVERGED["dimer"]["values"]["population"][:5]
+    row = result.sel(quantity="population")
+    assert (result.reference_method, row.fock_state) == ("HEOM", "converged")
+    np.testing.assert_allclose(result.population_fock, truth, atol=0.003)
+    assert result.population_fock.long_name.endswith("by HEOM")
+    assert row.ansatz_error == np.abs(result.population_d1 - result.population_fock).max() > 0.05
+    assert 0 < row.fock_error <= 0.003
+    assert result.fock_state.sel(quantity="phonon_energy") == "not run"
+    assert "HEOM has not converged" in warnings_of(check(base, budget_cpu_seconds=1e-5))
+    few_modes = {**base, "phonons": {**base["phonons"], "mode_count": 3}}
+    assert check(few_modes, max_phonons=2).reference_method == "Fock"
+
+
+def test_a_check_s_cutoff_does_not_follow_the_solver_s_cost(monkeypatch):
+    spec = {"kind": "check", "base": {"kind": "dynamics"}}
+    expected = make_plan(spec).fingerprint
+    monkeypatch.setattr(Fock, "seconds", 1e-3)
+    assert make_plan(spec).fingerprint == expected

@@ -57,6 +57,9 @@ def sweep(axes, **base):
         ({"time": times(300, 7)}, "time.step_fs", "stop_fs = 301"),
         ({"solver": {"precision": "single", "tolerance": 1e-7}}, "solver.tolerance", "double"),
         ({"solver": {"max_phonons": 3}}, "solver.max_phonons", "fock"),
+        ({"solver": {"method": "hoem"}}, "solver.method", "Did you mean heom"),
+        ({"solver": {"method": "converged", "depth": 3}}, "solver.depth", "target_error"),
+        ({"solver": {"method": "converged", "target_error": 0}}, "solver.target_error", "or more"),
         ({"output": {"samples": ["populaton"]}}, "output.samples[0]", "Did you mean population"),
         (
             {"solver": {"method": "fock"}, "output": {"variables": ["deviation"]}},
@@ -215,3 +218,15 @@ def test_arrays_and_numpy_numbers_are_taken():
     assert json.loads(nanoring.simulate(spec).spec)["system"]["hamiltonian_cm1"] == DIMER
     with pytest.raises(SpecError, match=r"system\.hamiltonian_cm1.*cannot hold a complex"):
         nanoring.simulate({**spec, "system": custom(1j * np.array(DIMER))})
+
+
+@pytest.mark.parametrize(
+    "solver",
+    [
+        {"method": "d1", "max_phonons": None, "tolerance": None},
+        {"method": "fock", "max_phonons": None, "max_steps": 1, "precision": "double"},
+    ],
+)
+def test_a_field_that_its_method_ignores_is_still_taken(solver):
+    completed = limited({"solver": solver}).spec.model_dump()["solver"]
+    assert list(completed) == ["method", "max_phonons", "tolerance", "precision", "max_steps"]

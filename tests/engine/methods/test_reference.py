@@ -5,6 +5,7 @@ import pytest
 
 from nanoring_engine.specs import make_plan
 from support.engine import (
+    CONVERGED,
     METHODS,
     REFERENCE,
     assert_matches_ensemble,
@@ -87,3 +88,57 @@ def test_response(case, method):
         where = {dim: point[f"{dim}_fs"] for dim in ("coherence", "waiting", "detection")}
         expected = np.array(point["R1_to_R4"]["real"]) + 1j * np.array(point["R1_to_R4"]["imag"])
         np.testing.assert_allclose(response.sel(where), expected, rtol=0, atol=1e-4 * 34.13)
+
+
+def heom(depth, bath_terms, **more):
+    return {"method": "heom", "depth": depth, "bath_terms": bath_terms, **more}
+
+
+def converged(target):
+    return {"method": "converged", "target_error": target}
+
+
+@pytest.mark.parametrize(
+    ("name", "solver", "allowed"),
+    [
+        ("fmo_300", heom(4, 0), 0.003),
+        ("fmo_300", heom(5, 1, precision="single"), 0.003),
+        ("fmo_300", converged(0.003), 0.003),
+        ("fmo_77", heom(3, 1), 0.003),
+        ("fmo_77", converged(0.01), 0.003),
+        *((name, heom(9, 2), 0.005) for name in ("dimer", "trimer_with_sink")),
+        *((name, converged(0.005), 0.005) for name in ("dimer", "trimer_with_sink")),
+    ],
+)
+def test_heom(name, solver, allowed):
+    result = run({**CONVERGED[name]["spec"], "solver": solver})
+    for variable, values in CONVERGED[name]["values"].items():
+        np.testing.assert_allclose(result[variable], values, rtol=0, atol=allowed * np.max(values))
+
+
+@pytest.mark.parametrize("solver", [heom(6, 1), converged(0.005)])
+def test_absorption_by_heom(solver):
+    case = CONVERGED["linear_spectra"]
+    expected, result = (
+        case["values"]["absorption"],
+        run({**case["spec"], "output": {}, "solver": solver}),
+    )
+    np.testing.assert_allclose(result.absorption, expected, rtol=0, atol=0.005 * max(expected))
+
+
+@pytest.mark.parametrize(("name", "stop", "target"), [("S_0.5", 300, 0.01), ("S_1", 20, 0.05)])
+def test_converged_fock(name, stop, target):
+    case = CONVERGED[name]
+    result = run({**case["spec"], "time": times(stop, 10), "solver": converged(target)})
+    assert result.truncation_error <= target
+    for variable, values in case["values"].items():
+        error = np.abs(result[variable] - np.array(values)[: result.sizes["time"]])
+        assert (error <= result[f"{variable}_truncation_error"] + 1e-4).all()
+
+
+@pytest.mark.parametrize("name", ["ensemble_100", "ensemble_700"])
+def test_fock_ensembles(name):
+    case, solver = CONVERGED[name], {"method": "fock", "max_phonons": 5, "precision": "single"}
+    result = run({**case["spec"], "ensemble": {"realizations": 6}, "solver": solver})
+    error = np.hypot(result.steady_coherence_size_sem, case["sem"])
+    assert abs(result.steady_coherence_size - case["steady_coherence_size"]) < 4 * error

@@ -32,6 +32,7 @@ _FEWEST_TRIALS = 4  # give three differences
 _DEPTH_SHARE, _BATH_SHARE = 0.75, 0.5  # of the target: the most that either may take
 # The bath's terms are compared at the first depth that is this near to the best, in targets.
 _PROBE_DISTANCE = 3
+_SHALLOWEST_PROBE = 4  # below it, terms that count two or three times are hardly there
 # So many unstable depths in a row call for more terms: before any stable one, and after.
 _UNSTABLE_FIRST, _UNSTABLE_LATER = 10, 2
 
@@ -163,12 +164,12 @@ class _Climb:
         """From two finer expansions, at a depth that shows the same dynamics for less."""
         last, judge = seen[-1], self._judge
         allowed = max(_PROBE_DISTANCE * self._target, 0.03)
-        probe = next(
+        near = (
             each
-            for each in seen[1:]
+            for each in seen[_SHALLOWEST_PROBE - 1 :]
             if judge.figure(judge.difference(each.samples, last.samples), last.samples) <= allowed
-            or each is last
         )
+        probe = next(near, last)
         assert isinstance(probe.method, Heom)
         before = probe.samples
         differences: list[Errors] = []

@@ -61,6 +61,8 @@ class ArrayHeom:
             states = self._propagate(problem, row, k, bath, fastest, device, check_cancel)
             real_k = xp.asarray(k.real.copy())
             seen = [self._observe(problem, real_k, *each, device) for each in states]
+            if not self._is_coherence:  # the remainder acts at once, but not yet at time 0
+                seen[0]["interaction_energy"] = 0 * seen[0]["interaction_energy"]
             runs.append(density.stacked(xp, seen))
         return density.stacked(xp, runs)
 

@@ -96,7 +96,7 @@ class _Correlation:
         return float((self._weights() * np.abs(series.transform(self._z) - self._exact)).max())
 
     def _fitted(self, bath_terms: int) -> Exponentials:
-        """The shortest fit that meets the goal, or else the best."""
+        """The shortest fit that meets the goal, or else that is nearly the best."""
         goal = max(_FIRST_GOAL / 3**bath_terms, _LAST_GOAL)
         most = min(4 + 4 * bath_terms, _MOST_TERMS)
         for count in range(1, most + 1):
@@ -105,7 +105,8 @@ class _Correlation:
                 self._fits.append(min(((s, self._error(s)) for s in tried), key=lambda f: f[1]))
             if self._fits[count - 1][1] <= goal:
                 return self._fits[count - 1][0]
-        return min(self._fits[:most], key=lambda each: each[1])[0]
+        least = min(error for _, error in self._fits[:most])
+        return next(series for series, error in self._fits if error <= 1.3 * least)
 
     def _starts(self, count: int) -> list[Complexes]:
         """An earlier fit with a rate, or a pair of them, added where its error is largest."""

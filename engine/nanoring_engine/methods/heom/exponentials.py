@@ -10,7 +10,7 @@ from nanoring_engine.base.arrays import Complexes, Floats, Indices
 
 _CLOSE = 0.25  # rates that differ by less than this share of their real parts form a cluster
 # A term moves the hierarchy by about |c| / (Re ν)² quanta. Below these it counts twice, and three
-# times, toward the depth.
+# times, toward the depth, if it is also far weaker than the strongest.
 _WEAK, _WEAKER = 0.02, 0.002
 
 
@@ -57,9 +57,11 @@ def real_terms(series: Exponentials) -> Terms:
         lefts.append(left * np.sqrt(sizes[1] / sizes[0]))
         rights.append(right * np.sqrt(sizes[0] / sizes[1]))
         strengths += [sizes[0] * sizes[1] / nu[members].real.min() ** 2] * len(left)
-    weights = 1 + (np.array(strengths) < _WEAK) + (np.array(strengths) < _WEAKER).astype(np.intp)
+    top = max(strengths)
+    limits = np.array([[min(_WEAK, top / 10)], [min(_WEAKER, top / 100)]])
+    weights = 1 + (np.array(strengths) < limits).sum(axis=0)
     left, right = np.concatenate(lefts), np.concatenate(rights)
-    return Terms(block_diag(*blocks), left, right, weights - weights.min() + 1, series.remainder)
+    return Terms(block_diag(*blocks), left, right, weights, series.remainder)
 
 
 def _orthonormal(nu: Complexes) -> tuple[Floats, Floats]:

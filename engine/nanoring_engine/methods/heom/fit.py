@@ -18,7 +18,7 @@ def fit(z: Complexes, values: Complexes, weights: Floats, start: Complexes) -> E
     """The best of the rounds by its largest weighted error. `start` has the first rates, without
     their conjugates."""
     rates, found = start, []
-    slowest, fastest = z.real.min() / 20, np.abs(z).max() / 4
+    slowest, fastest = z.real.min() / 20, np.abs(z).max()
     emphasis = np.ones(len(z))
     for round_ in range(_ROUNDS):
         rates = _moved(z, values, weights * emphasis, rates)

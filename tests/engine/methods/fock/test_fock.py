@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.linalg import expm
 
 from nanoring import SpecError
+from nanoring_engine.methods import launches
+from nanoring_engine.methods.fock import fused
 from support.brute_force import Dense, mean
-from support.engine import BOLTZMANN, CM, custom, local, run, times, warnings_of
+from support.engine import BOLTZMANN, CM, METHODS, custom, local, run, times, warnings_of
 
 K = np.array([[100.0, -88, 30], [-88, 230, 55], [30, 55, -90]])
 
@@ -107,5 +110,43 @@ def test_a_heavy_top_shell_gives_a_warning():
 
 
 def test_a_space_that_would_not_fit_is_refused_with_its_size():
-    with pytest.raises(SpecError, match=r"max_phonons = 30.*1,839,292,936,448 states"):
+    with pytest.raises(
+        SpecError, match=r"max_phonons = 30.*1,839,292,936,448 states.*= \d+ would fit"
+    ):
         run({"solver": fock(30)})
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.parametrize("sites", [3, 6, 13, 21])
+@pytest.mark.parametrize("phonons", [{"temperature_k": 900}, local((300, 0.2), temperature_k=300)])
+def test_the_kernel_agrees_with_the_arrays_at_any_size(method, sites, phonons):
+    spec = {
+        "system": {"type": "ring", "sites": sites},
+        "phonons": phonons,
+        "disorder": {"site_sigma_cm1": 100, "coupling_sigma_cm1": 50},
+        "initial_state": {"type": "momentum", "index": 1},
+        "sink": {"matrix": np.eye(sites) + 1 / sites} if sites == 6 else {"sites": [0, 2]},
+        "time": times(18, 1),
+        "solver": {**fock(3 if sites < 7 else 2), "tolerance": 1e-11},
+        "output": {"samples": ["density_matrix"]},
+    }
+    xr.testing.assert_allclose(run(spec, method), run(spec, "arrays"), rtol=1e-8, atol=1e-7)
+
+
+def test_neither_the_launches_nor_the_batch_change_a_bit(monkeypatch):
+    """With disorder so wide that some realizations need a series of their own."""
+    spec = {"system": custom(K), "phonons": local((400, 0.5)), "solver": fock(4), "sink": {}}
+    spec |= {"disorder": {"site_sigma_cm1": 3000}, "ensemble": {"realizations": 32}}
+    spec |= {"time": times(20, 1), "output": {"samples": ["population"]}}
+    expected = run(spec)
+    xr.testing.assert_allclose(expected.population, run(spec, "arrays").population, atol=1e-6)
+    monkeypatch.setattr(launches, "LAUNCH_SECONDS", 1e-9)
+    monkeypatch.setattr(fused, "_CPU_BATCH_BYTES", 1)
+    xr.testing.assert_identical(run(spec), expected)
+
+
+def test_a_large_space_keeps_fewer_vectors_and_gives_the_same(monkeypatch):
+    spec = {"time": times(40, 1), "solver": fock(2)}
+    expected = run(spec)
+    monkeypatch.setattr(fused, "_VECTOR_BYTES", 1)
+    xr.testing.assert_allclose(run(spec), expected, atol=1e-3)

@@ -1,79 +1,18 @@
-"""Systems whose dynamics is known exactly, on every implementation."""
+"""D1 on every implementation: its limits, what it conserves, and what it says of its own error."""
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import expm
 
+from support.baths import continuous, drude
 from support.brute_force import Dense
-from support.engine import BOLTZMANN, CM, METHODS, custom, local, run, times
+from support.engine import CM, METHODS, custom, local, run, times, warnings_of
+from support.exact import START, TRIMER
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 
-TRIMER = np.array([[12410.0, -88, 30], [-88, 12530, 55], [30, 55, 12210]])
-START = {"type": "amplitudes", "real": [0.6, 0, 0.48], "imag": [0, 0.64, 0]}
-ALPHA = np.array([0.6, 0.64j, 0.48])
 STATES = {"variables": ["amplitude", "displacement", "density_matrix"]}
-
-
-# With S = 0 the exact propagator is used. The tiny S sends the same problem through the integrator.
-@pytest.mark.parametrize("huang_rhys", [0, 1e-20])
-@pytest.mark.parametrize("matrix", [None, [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 0.2]]])
-def test_without_phonons_it_is_the_matrix_exponential(method, huang_rhys, matrix):
-    spec = {
-        "system": custom(TRIMER),
-        "phonons": local((200, huang_rhys)),
-        "initial_state": START,
-        "sink": matrix and {"rate_cm1": 60, "matrix": matrix},
-        "time": times(200, 20),
-        "output": STATES,
-    }
-    result, k = run(spec, method), TRIMER - 30j * np.array(matrix or 0)
-    expected = np.array([expm(-1j * k * CM * t) @ ALPHA for t in result.time.values])
-    np.testing.assert_allclose(result.amplitude_samples[0], expected, atol=2e-6)
-    outer = expected[:, :, None] * expected.conj()[:, None, :]
-    np.testing.assert_allclose(result.density_matrix, outer, atol=2e-6)
-
-
-@pytest.mark.parametrize("temperature", [0, 300])
-def test_uncoupled_sites_are_displaced_oscillators(method, temperature):
-    w, s, energies = np.array([180.0, 700]), np.array([0.3, 1.2]), np.diag(TRIMER)
-    names = ["phonon_displacement", "phonon_energy", "interaction_energy", "total_energy"]
-    spec = {
-        "system": custom(np.diag(energies)),
-        "phonons": local(*zip(w, s, strict=True), temperature_k=temperature),
-        "initial_state": START,
-        "time": times(200, 10),
-        "output": {"variables": [*names, "density_matrix", "deviation"]},
-    }
-    result = run(spec, method)
-    angle, population = np.outer(result.time * CM, w), np.abs(ALPHA) ** 2
-    warmth = 1 / np.expm1(w / (BOLTZMANN * temperature)) if temperature else 0 * w
-    moved = np.sqrt(s) * (1 - np.cos(angle))
-    expected = population[:, None] * moved[:, None, :]
-    np.testing.assert_allclose(result.phonon_displacement, expected, atol=1e-5)
-    gain = 2 * (1 - np.cos(angle)) @ (s * w)
-    np.testing.assert_allclose(result.phonon_energy, gain + 3 * w @ warmth, atol=0.02)
-    np.testing.assert_allclose(result.interaction_energy, -gain, atol=0.02)
-    np.testing.assert_allclose(
-        result.total_energy, population @ energies + 3 * w @ warmth, atol=0.02
-    )
-    decay = np.exp(-2 * (1 - np.cos(angle)) @ (s * (2 * warmth + 1)))
-    beat = np.exp(-1j * (energies[0] - energies[1]) * CM * result.time.values)
-    coherence = ALPHA[0] * ALPHA[1].conj() * beat * decay
-    np.testing.assert_allclose(result.density_matrix[:, 0, 1], coherence, atol=1e-5)
-    assert result.deviation.max() < 1e-3
-
-
-@pytest.mark.parametrize(("rate", "stop"), [(167, 100), (50_000, 50), (500_000, 10)])
-def test_one_site_decays_into_the_sink(method, rate, stop):
-    spec = {"system": custom([[12000]]), "phonons": local((500, 0.7)), "sink": {"rate_cm1": rate}}
-    result = run({**spec, "time": times(stop, 10)}, method)
-    left = np.exp(-rate * CM * result.time)
-    np.testing.assert_allclose(result.population[:, 0], left, rtol=1e-4, atol=1e-300)
-    np.testing.assert_allclose(result.sink_probability, 1 - left, atol=1e-6)
-    np.testing.assert_allclose(result.coherence_size, 1)
 
 
 def test_limiting_states(method):
@@ -152,3 +91,41 @@ def test_deviation_and_energies_against_brute_force(method, rate):
         np.vdot(psi, dense.hamiltonian @ psi).real, abs=1e-4
     )
     np.testing.assert_allclose(result.density_matrix[1], dense.density(psi), atol=1e-8)
+
+
+@pytest.mark.parametrize("step", [1, 20])
+def test_certain_until_is_where_the_mean_bound_reaches_a_tenth(method, step):
+    spec = {"disorder": {"site_sigma_cm1": 300}, "ensemble": {"realizations": 3}}
+    fine = run({**spec, "time": times(8, 0.02)}).deviation
+    expected = np.interp(0.1, fine.cumulative_integrate("time") * CM, fine.time)
+    result = run({**spec, "time": times(20, step), "output": {"variables": []}}, method)
+    assert result.certain_until == pytest.approx(expected, rel=0.01)
+    assert result.certain_until.units == "fs"
+    assert not [name for name in result.variables if "fine" in name]
+
+
+def test_until_then_it_is_within_a_tenth_of_the_truth(method):
+    spec = {"system": custom(TRIMER), "phonons": local((400, 0.3)), "time": times(100, 1)}
+    spec["output"] = {"variables": ["density_matrix"]}
+    result, exact = run(spec, method), run({**spec, "solver": {"method": "fock", "max_phonons": 9}})
+    distance = np.linalg.norm((result - exact).density_matrix, "nuc", axis=(1, 2)) / 2
+    assert distance[: int(result.certain_until) + 1].max() < 0.1 < distance.max()
+    assert run({**spec, "phonons": local((400, 0))}, method).certain_until == 100
+
+
+def test_it_warns_that_it_does_not_relax_in_a_warm_continuous_bath(method):
+    def warnings(k, temperature):
+        phonons = continuous(drude(35, 106), temperature_k=temperature)
+        return warnings_of(
+            run({"system": custom(k), "phonons": phonons, "time": times(2, 1)}, method)
+        )
+
+    assert "does not relax" in warnings(TRIMER, 300)
+    assert "converged" in warnings(TRIMER, 300)
+    assert warnings(TRIMER, 0) == warnings(np.diag(np.diag(TRIMER)), 300) == ""
+
+
+def test_a_start_on_a_degenerate_level_is_all_of_its_population(method):
+    spec = {"initial_state": {"type": "exciton", "level": 2}, "time": times(1, 1)}
+    result = run({**spec, "output": {"variables": ["exciton_population"]}}, method)
+    np.testing.assert_allclose(result.exciton_population[0], np.eye(16)[2], atol=1e-12)
