@@ -1,4 +1,4 @@
-"""Runs the named benchmarks, or all but `accuracy`, and prints a Markdown table."""
+"""Runs the named benchmarks, or all but the two that draw, and prints a Markdown table."""
 
 import argparse
 import platform
@@ -12,20 +12,25 @@ BENCHMARKS = {
     "local": "engine.local_bath",
     "large": "engine.large_ring",
     "scaling": "engine.scaling",
-    "spectra": "methods.pair_sums",
-    "fock": "methods.fock",
+    "spectra": "spectra.pair_sums",
+    "fock": "fock.fock",
+    "heom": "heom.heom",
+    "converged": "converged.overhead",
+    "growth": "converged.growth",
+    "honesty": "converged.honesty",
     "service": "service.overhead",
     "load": "service.many_clients",
     "ledger": "service.large_ledger",
     "download": "service.large_download",
     "soak": "soak.soak",
     "accuracy": "accuracy.accuracy",
+    "headline": "accuracy.headline",
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)[:-1]
+    names = parser.parse_args().names or list(BENCHMARKS)[:-2]
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"unknown: {', '.join(unknown)}")
     print(f"{platform.machine()}, {Cpu().name}, Python {platform.python_version()}\n")

@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import nanoring
-from benchmarks.measure import Row
+from benchmarks.heom import qutip_solver
+from benchmarks.measure import Row, example
 from benchmarks.service import running
-from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
+from nanoring_engine.base.units import RAD_PER_FS
 
 _CUTOFFS = {0.001: 2, 0.02: 3, 0.1: 4, 0.25: 5, 0.5: 6}  # of Fock, for each S
 _WIDTHS = (0, 100, 300, 700)
@@ -25,6 +26,40 @@ def accuracy() -> Iterator[Row]:
     Path("results").mkdir(exist_ok=True)
     yield from _against_heom()
     yield from _against_fock()
+
+
+def headline() -> Iterator[Row]:
+    """The two converged examples, and the same by D1."""
+    figure = Figure((9, 3.2), layout="constrained")
+    panels = {
+        "lh2": ("coherence_size", "steady_coherence_size", "LH2: coherence size (sites)"),
+        "fmo": ("sink_probability", "final_sink_probability", "FMO at 300 K: trap yield"),
+    }
+    with running() as service:
+        for axes, (system, (name, summary, title)) in zip(
+            figure.subplots(1, 2), panels.items(), strict=True
+        ):
+            spec = example(f"{system}_converged", 16)
+            # So many modes stand for FMO's bath until the end.
+            modes = {"mode_count": 200, "max_frequency_cm1": 2000} if system == "fmo" else {}
+            by_d1 = {**spec, "phonons": spec.get("phonons", {}) | modes, "solver": {}}
+            for label, each in (("converged", spec), ("D1", by_d1)):
+                result = service.client().submit(each).wait(progress=False).dataset()
+                mean, band = (
+                    result[name],
+                    result[f"{name}_sem"] + result.get(f"{name}_truncation_error", 0),
+                )
+                axes.plot(result.time, mean, label=label)
+                axes.fill_between(result.time, mean - band, mean + band, alpha=0.3, linewidth=0)
+                parts = (result.get(summary + end, 0) for end in ("", "_sem", "_truncation_error"))
+                yield Row(
+                    f"{summary} of {system} by {label}",
+                    " ± ".join(f"{float(x):.3g}" for x in parts),
+                )
+            axes.set(xlabel="time (fs)", title=title, xmargin=0, ylim=0)
+            axes.legend()
+    Path("results").mkdir(exist_ok=True)
+    figure.savefig("results/converged.png", dpi=90)
 
 
 def _against_fock() -> Iterator[Row]:
@@ -81,14 +116,10 @@ def _against_fock() -> Iterator[Row]:
 
 def _heom(reorganization: float, times_fs: Any, depth: int) -> Any:
     import qutip
-    from qutip.solver.heom import DrudeLorentzPadeBath, HEOMSolver
 
-    sites = [qutip.fock_dm(2, site) for site in range(2)]
-    thermal = BOLTZMANN * _TEMPERATURE
-    baths = [DrudeLorentzPadeBath(q, reorganization, _RATE, thermal, Nk=2) for q in sites]
-    generator = qutip.liouvillian(qutip.Qobj(_DIMER)) + sum(bath.terminator()[1] for bath in baths)
-    solver = HEOMSolver(generator, baths, depth, options={"progress_bar": False, "nsteps": 10**6})
-    return solver.run(sites[0], times_fs * RAD_PER_FS, e_ops=[sites[0]]).expect[0].real
+    drude = {"reorganization_cm1": reorganization, "rate_cm1": _RATE}
+    solver, site = qutip_solver(_DIMER, drude, _TEMPERATURE, depth, 2), qutip.fock_dm(2, 0)
+    return solver.run(site, times_fs * RAD_PER_FS, e_ops=[site]).expect[0].real
 
 
 def _against_heom() -> Iterator[Row]:

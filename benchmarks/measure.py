@@ -49,9 +49,12 @@ def example(name: str, realizations: int | None = None, **changes: Any) -> dict[
 
 
 def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    work()
-    return time.perf_counter() - started
+    return timed(work)[0]
+
+
+def timed(work: Callable[[], K]) -> tuple[float, K]:
+    started, result = time.perf_counter(), work()
+    return time.perf_counter() - started, result
 
 
 def race(works: Mapping[K, Callable[[], object]], rounds: int) -> dict[K, float]:

@@ -25,7 +25,7 @@ def source_of(path: File) -> "Source":
 
 
 def report(summary: str, doubts: Iterable[str]) -> None:
-    logging.getLogger("nanoring").info(summary)
+    logging.getLogger("nanoring.files").info(summary)
     for text in doubts:
         warnings.warn(text, FileWarning, stacklevel=3)
 

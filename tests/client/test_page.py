@@ -138,3 +138,26 @@ def test_watch_and_cancel_a_running_job_and_bring_a_molecule(page, client):
     expect(page.get_by_text("Read 18 sites.")).to_be_visible()
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_label("Token")).to_be_visible()
+
+
+def test_a_method_is_chosen_and_its_errors_and_warnings_are_shown(page):
+    def submit():
+        page.get_by_role("button", name="Submit").click()
+        expect(page.locator(".state")).to_have_text("succeeded")
+
+    page.get_by_role("link", name="New job").click()
+    page.get_by_label("Preset").select_option("warm_dimer")
+    expect(page.get_by_label("Modes for each site")).to_have_value("50")
+    submit()
+    expect(page.locator(".warning")).to_contain_text("D1 does not relax")
+    page.get_by_role("button", name="Edit as new").click()
+    page.get_by_label("Method").select_option("converged")
+    page.get_by_label("Target error").fill("0.02")
+    expect(page.get_by_role("status")).to_contain_text("From ")
+    submit()
+    expect(page.get_by_role("row", name="steady_coherence_size")).to_contain_text(
+        "truncation error"
+    )
+    sees_a_plot(page)
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.get_by_text("1 warning")).to_have_count(1)

@@ -43,9 +43,10 @@ export function formView(sourceId) {
     input.oninput = () => {
       const words = LISTS.test(path) ? input.value.split(/[\s,;]+/) : [input.value.trim()];
       const values = words.filter(Boolean).map(number);
-      // Each method has fields of its own.
+      // Each method has fields and variables of its own.
       if (path.endsWith("solver.method")) {
         write(spec, steps.slice(0, -1), undefined);
+        write(spec, [...steps.slice(0, -2), "output", "variables"], undefined);
         layout = "";
       }
       write(spec, steps, values.length && LISTS.test(path) ? values : values[0]);

@@ -1,5 +1,6 @@
 """The `nanoring` command. Each module adds its commands, and imports heavy code only in them."""
 
+import logging
 import signal
 import sys
 import warnings
@@ -46,6 +47,10 @@ def main() -> None:
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
     warnings.showwarning = lambda message, *_, **__: complain(str(message), "Warning")
+    summaries = logging.getLogger("nanoring.files")  # what a spec's files were read as
+    summaries.setLevel(logging.INFO)
+    summaries.addHandler(logging.StreamHandler())
+    summaries.propagate = False
     try:
         app(prog_name="nanoring")
     except NanoringError as error:

@@ -2,10 +2,10 @@
 
 If the differences d between successive cutoffs fall by a ratio r, the error is d r / (1 − r). One
 small difference proves nothing, so r is the slowest of the last ratios, d is the most that any of
-the last three differences implies, and the estimate is doubled.
+the last three differences implies, and the estimate is doubled. A large difference that falls fast
+can hide a small one that falls slowly, so each stretch of time is also extrapolated by itself.
 
-The error of a variable over time is a staircase that only rises: for each stretch of time, the
-largest error up to its end.
+The error of a variable over time is a staircase, with the largest error of each stretch.
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,10 +23,10 @@ Errors: TypeAlias = dict[str, Floats]
 STAIRS = 32
 _SAFETY = 2
 _FASTEST, _SLOWEST = 0.3, 0.9  # ratios that are believed
-_SLOWEST_OWN = 0.75  # of a single number beside a converging target: its differences are erratic
+_SLOWEST_OWN = 0.75  # of a single number or stretch, whose differences are erratic
 # A method's own sign of truncation, such as the weight of the top shell, counts by this share, but
 # for no more than so many times the differences: a variable may hardly feel the phonons.
-_OF_THE_SIGN, _OF_THE_DIFFERENCES = 0.3, 10
+_OF_THE_SIGN, _OF_THE_DIFFERENCES = 0.5, 10
 
 
 def added(*errors: Errors) -> Errors:
@@ -96,14 +96,17 @@ class Judge:
                 _OF_THE_SIGN * sign * size, _OF_THE_DIFFERENCES * np.max(last, axis=0)
             )
             error = np.maximum(_SAFETY * np.max(steps, axis=0) * r / (1 - r), floor)
+            if len(last) == 3:
+                local = np.minimum(np.sqrt(last[0] / np.maximum(last[2], 1e-300)), _SLOWEST_OWN)
+                error = np.maximum(error, last[0] * local / (1 - local))
             errors[name] = error if is_proved else np.maximum(error, sign * size)
         return errors, is_proved
 
     def _stairs(self, name: str, errors: HostArray) -> Floats:
         if self.variables[name].dims[:1] != ("time",):
             return np.array([errors.max()])
-        by_time = np.maximum.accumulate(errors.reshape(len(errors), -1).max(axis=1))
-        return np.asarray(by_time[np.diff(stair_of(len(errors)), append=STAIRS) > 0])
+        starts = np.flatnonzero(np.diff(stair_of(len(errors)), prepend=-1))
+        return np.asarray(np.maximum.reduceat(errors.reshape(len(errors), -1).max(axis=1), starts))
 
 
 def _ratio(figures: Sequence[float], noise: float) -> tuple[float, bool]:

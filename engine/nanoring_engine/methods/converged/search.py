@@ -262,5 +262,6 @@ class _Climb:
                 f"{best.method.description}, whose error {size}. It ended because {ending}, "
                 "shorten the time, or raise solver.target_error."
             )
-        errors = {name: each.tolist() for name, each in best.errors.items()}
+        # An error may pass through 0 by chance, so none is stated below an earlier one.
+        errors = {name: np.maximum.accumulate(each).tolist() for name, each in best.errors.items()}
         return Findings(best.method.solver.model_dump(), figure, errors, warnings)

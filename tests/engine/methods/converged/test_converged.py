@@ -74,13 +74,11 @@ def test_the_stated_errors_hold_from_weak_to_strong_baths(spec, target):
 
 
 def test_one_small_difference_does_not_end_the_search():
-    """A strong mode is far from its resonance at every low cutoff, so those agree with each other."""
-    spec = {**MODE, "system": custom([[1200, 60], [60, 0]]), "phonons": local((600, 3))}
-    spec |= {"initial_state": {"site": 0}, "time": times(400, 20)}
-    one, two, exact = (
-        run({**spec, "solver": {"method": "fock", "max_phonons": n}}) for n in (1, 2, 50)
+    spec = {**MODE, "system": custom([[11, 32], [32, -49]]), "phonons": local((599, 1.72))}
+    four, five, exact = (
+        run({**spec, "solver": {"method": "fock", "max_phonons": n}}) for n in (4, 5, 40)
     )
-    assert abs(two.population - one.population).max() < 0.02 < abs(two - exact).population.max() / 2
+    assert abs(five - four).population.max() < 0.02 < abs(five - exact).population.max() / 2
     assert_is_honest(converged(spec, 0.02), exact, 0.02)
 
 

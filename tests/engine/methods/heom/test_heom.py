@@ -1,5 +1,7 @@
 """HEOM against Fock and its own array solver, its bath's expansion, and its failures."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,7 +9,7 @@ from scipy.linalg import expm
 
 from nanoring import SolverError, SpecError
 from nanoring_engine.methods import launches
-from nanoring_engine.methods.heom import spectrum
+from nanoring_engine.methods.heom import expansion, spectrum
 from nanoring_engine.methods.heom.exponentials import Exponentials, real_terms
 from support.baths import brownian, continuous, drude, ohmic, tabulated
 from support.engine import METHODS, custom, local, run, times, warnings_of
@@ -32,9 +34,9 @@ def test_a_mode_that_is_hardly_damped_gives_what_fock_gives(kind, temperature):
     if kind == "absorption":
         spec["spectrum"] = {"frequency_cm1": {"start": -600, "stop": 900, "step": 50}}
     narrow = continuous(brownian(40, 400, 0.02), temperature_k=temperature)
-    found = run({**spec, "phonons": narrow, "solver": heom(7, 2)})
+    found = run({**spec, "phonons": narrow, "solver": heom(6, 3)})
     mode = local((400, 0.1), temperature_k=temperature)
-    expected = run({**spec, "phonons": mode, "solver": {"method": "fock", "max_phonons": 7}})
+    expected = run({**spec, "phonons": mode, "solver": {"method": "fock", "max_phonons": 6}})
     np.testing.assert_array_equal(found.site_disorder_samples, expected.site_disorder_samples)
     shared = [name for name in found if name in expected and found[name].dims]
     assert len(shared) > (10 if kind == "dynamics" else 2)
@@ -83,12 +85,21 @@ def test_a_wrong_guess_of_the_spectrum_costs_only_time(monkeypatch, precision):
 
 
 @pytest.mark.parametrize("method", [None, "arrays"])
-@pytest.mark.parametrize("kind", ["dynamics", "absorption"])
-def test_an_unstable_hierarchy_is_an_error_that_names_the_setting(method, kind):
+def test_an_unstable_hierarchy_is_an_error_that_names_the_setting(method):
     cold = continuous(brownian(600, 300, 10), temperature_k=0)
-    spec = {"kind": kind, "system": DIMER, "phonons": cold, "time": times(3000, 2)}
+    spec = {"system": DIMER, "phonons": cold, "time": times(3000, 2)}
     with pytest.raises(SolverError, match=r"Realization 0 .* unstable with solver.depth = 2"):
         run({**spec, "solver": heom(2, 0)}, method)
+
+
+@pytest.mark.parametrize("method", [None, "arrays"])
+def test_so_is_a_coherence_that_grows(monkeypatch, method):
+    def growing(series):
+        return replace(real_terms(series), remainder=-300 + 0j)
+
+    monkeypatch.setattr(expansion, "real_terms", growing)
+    with pytest.raises(SolverError, match=r"unstable with solver.depth = 2"):
+        run({"kind": "absorption", "system": DIMER, "phonons": WARM, "solver": heom(2)}, method)
 
 
 def test_each_doubt_gets_a_warning_with_its_setting():

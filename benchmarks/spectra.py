@@ -1,20 +1,16 @@
-"""2D spectra against plain NumPy, and the Fock solver against QuTiP."""
+"""2D spectra against plain NumPy."""
 
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-import nanoring
-from benchmarks.engine import problem_of
-from benchmarks.measure import Row, alone, at_least, example, race, seconds
+from benchmarks.measure import Row, alone, at_least, example, race
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Cpu
 from nanoring_engine.kinds.spectra import Spectrum2dPlan
 from nanoring_engine.methods.d1 import D1
-from nanoring_engine.methods.fock.space import FockSpace
 from nanoring_engine.model.bath import Modes
 from nanoring_engine.specs import make_plan
 
@@ -73,40 +69,3 @@ def pair_sums() -> Iterator[Row]:
             "1000 MB",
             memory < 1e9,
         )
-
-
-def fock() -> Iterator[Row]:
-    """QuTiP gets the finished matrix, and gives only populations."""
-    import qutip
-
-    spec = {"kind": "dynamics", "time": {"stop_fs": 100, "step_fs": 5}}
-    problem = problem_of(spec)
-    space = FockSpace(problem.frequency, 5)
-    matrix = sparse.kron(sparse.identity(space.size), problem.hamiltonian[0], format="csr")
-    matrix += space.interaction(problem.coupling) + sparse.diags(np.repeat(space.energy, 16))
-    hamiltonian, start = qutip.Qobj(matrix).to("csr"), qutip.basis(matrix.shape[0], 8)
-
-    def own(tolerance: float) -> Any:
-        solver = {"method": "fock", "max_phonons": 5, "tolerance": tolerance}
-        return nanoring.simulate({**spec, "solver": solver}).population.values
-
-    def theirs(method: str, tolerance: float) -> Any:
-        options = {"method": method, "rtol": tolerance, "atol": tolerance / 100, "nsteps": 10**6}
-        states = qutip.sesolve(hamiltonian, start, problem.times, options=options).states
-        return np.array([(np.abs(each.full().reshape(-1, 16)) ** 2).sum(axis=0) for each in states])
-
-    def timed(work: partial[Any]) -> tuple[float, float]:
-        found = []
-        return seconds(lambda: found.append(work())), float(np.abs(found[0] - exact).max())
-
-    exact = own(1e-12)
-    tried = {
-        method: timed(partial(theirs, method, 1e-6)) for method in ("adams", "vern7", "dop853")
-    }
-    method = min(tried, key=lambda name: tried[name][0])
-    (slow, their_error), (fast, own_error) = tried[method], timed(partial(own, 1e-7))
-    assert their_error < 1e-3, "QuTiP and nanoring disagree"
-    detail = (
-        f"({fast:.1f} s, error {own_error:.0e}; `{method}`, its fastest, has {their_error:.0e})"
-    )
-    yield at_least("Fock with five phonons against QuTiP's `sesolve`", slow / fast, 2, detail)
