@@ -17,7 +17,7 @@ from nanoring_engine.specs import make_plan
 
 def _plain_response(plan: Spectrum2dPlan, modes: Modes, alpha: Any, lam: Any) -> Any:
     """R1 to R4 at T = 0 from α (times, P) and λ (times, P, Q), a row of the grid at a time."""
-    grid, c = np.arange(plan.sizes["time"]), plan.orientations
+    grid, c = np.arange(plan.sizes["time"]), plan.light.orientations
     a = alpha * np.exp(-(np.abs(lam) ** 2).sum(axis=2) / 2)
     turn = np.exp(1j * np.outer(plan.spec.time.values() * RAD_PER_FS, modes.frequency))[:, None]
 
@@ -41,8 +41,8 @@ def pair_sums() -> Iterator[Row]:
         spec["spectrum"]["excitation"] = excitation
         plan = make_plan(spec)
         assert isinstance(plan, Spectrum2dPlan)
-        states = plan.launched[0].astype(complex)
-        drawn = plan.draw(range(1)).hamiltonians(plan.aggregate).repeat(len(states), axis=0)
+        states = plan.light.launched[0].astype(complex)
+        drawn = plan.draw(range(1)).hamiltonians.repeat(len(states), axis=0)
         problem = plan.problem_of([0] * len(states), drawn, states, plan.times_fs)
         assert isinstance(plan.method, D1)
         run = plan.method.respond(problem, cpu, lambda: None)
@@ -54,7 +54,7 @@ def pair_sums() -> Iterator[Row]:
             alpha,
             run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1),
         )
-        tuned = partial(plan.spectra, run, cpu, lambda: None)
+        tuned = partial(plan.spectra, run, plan.light, cpu, lambda: None)
         found = tuned()["response"][:, 0]
         np.testing.assert_allclose(found, plain(), atol=1e-5 * np.abs(found).max())
         best = race({"plain": plain, "tuned": tuned}, rounds)

@@ -95,15 +95,25 @@ def as_npy(array: xr.DataArray) -> Iterator[bytes]:
 
 
 def as_csv(array: xr.DataArray) -> Iterator[bytes]:
-    """One row for each number: its coordinates, then its value. NaN is an empty cell."""
+    """One row for each number: its coordinates, its value, and its site's label if it has one. NaN
+    is an empty cell."""
     is_complex, name = array.dtype.kind == "c", array.name
-    yield _rows([[*array.dims, *([f"{name}_real", f"{name}_imag"] if is_complex else [name])]])
-    places = itertools.product(*(array.coords[dim].values.tolist() for dim in array.dims))
+    heads = [f"{name}_real", f"{name}_imag"] if is_complex else [name]
+    axes = [[_cell(each) for each in array.coords[dim].values.tolist()] for dim in array.dims]
+    labels = {}
+    if "site" in array.dims and "site_label" in array.coords and name != "site_label":
+        names = map(_cell, array.coords["site_label"].values.tolist())
+        labels = dict(zip(array.coords["site"].values.tolist(), names, strict=True))
+    yield _rows([[*array.dims, *heads, *["site_label"] * bool(labels)]])
+    places, site = itertools.product(*axes), array.dims.index("site") if labels else 0
     for block in _blocks(array.variable, _TEXT_BLOCK):
         flat = block.ravel()
         parts = np.stack([flat.real, flat.imag] if is_complex else [flat], axis=1)
         cells = (map(_cell, row) for row in parts.tolist())
-        yield _rows([*place, *row] for row, place in zip(cells, places, strict=False))
+        yield _rows(
+            [*place, *row, *([labels[place[site]]] if labels else [])]
+            for row, place in zip(cells, places, strict=False)
+        )
 
 
 def _rows(rows: Any) -> bytes:

@@ -40,6 +40,8 @@ def _with_files(spec: dict[str, Any], folder: Path) -> dict[str, Any]:
     for field in ("system", "phonons"):
         if _names_a_file(spec.get(field)):
             spec[field] = _part(field, spec[field], folder)
+    if isinstance(system := spec.get("system"), dict) and _names_a_file(system.get("of")):
+        system["of"] = _part("system", system["of"], folder)
     components = spec["phonons"].get("components") if isinstance(spec.get("phonons"), dict) else []
     for at, each in enumerate(components) if isinstance(components, list) else []:
         if _names_a_file(each):

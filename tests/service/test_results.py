@@ -80,6 +80,12 @@ def test_nan_is_null_and_labels_stay_text(client, http):
     )
     rows = list(csv.reader(io.StringIO(http.get(f"{path}/site_label?format=csv").text)))
     assert rows[1] == ["0", '\'=HYPERLINK("x")']
+    rows = list(csv.reader(io.StringIO(http.get(f"{path}/population?time=0&format=csv").text)))
+    assert rows == [
+        ["site", "population", "site_label"],
+        ["0", "0.0", '\'=HYPERLINK("x")'],
+        ["1", "1.0", "B850 α"],
+    ]
 
 
 @pytest.mark.parametrize(

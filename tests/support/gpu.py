@@ -12,6 +12,12 @@ FEW = {
 TRIMER = {**FEW, "system": {"type": "ring", "sites": 3}, "phonons": {"temperature_k": 600}}
 STATES = ["density_matrix", "amplitude", "displacement", "phonon_displacement", "phonon_energy"]
 SPECTRUM = {**TRIMER, "time": times(4, 2), "spectrum": {"waiting_fs": [0, 3]}}
+GEOMETRIC = {
+    "site_sigma_cm1": [50],
+    "site_correlation": 0.5,
+    "position_sigma_angstrom": 0.2,
+    "orientation_sigma_deg": 5,
+}
 HEOM = {
     **TRIMER,
     "phonons": continuous(drude(35, 106), brownian(20, 300, 30), temperature_k=300),
@@ -48,6 +54,23 @@ KINDS = {
     },
     "heom": {**HEOM, "sink": {}, "output": {"samples": ["density_matrix", "exciton_population"]}},
     "heom absorption": {**HEOM, "kind": "absorption"},
+    "geometry": {
+        **HEOM,
+        "system": {
+            "type": "copies",
+            "of": {"type": "ring", "sites": 2},
+            "offsets_angstrom": [[0, 0, 0], [0, 0, 12]],
+        },
+        "phonons": continuous({**drude(35, 106), "sites": ["1:*"]}, temperature_k=300),
+        "disorder": GEOMETRIC,
+        "output": {"groups": {"second": ["2-3"]}},
+    },
+    "turned absorption": {
+        **TRIMER,
+        "kind": "absorption",
+        "time": times(2, 2),
+        "disorder": GEOMETRIC,
+    },
     "statistics": {**FEW, "kind": "exciton_statistics"},
     "absorption": {**TRIMER, "kind": "absorption", "time": times(4, 2)},
     "spectrum_2d": {**SPECTRUM, "kind": "spectrum_2d", "ensemble": {}},

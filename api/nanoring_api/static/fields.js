@@ -18,6 +18,9 @@ export const GROUPS = {
   Disorder: [
     ["disorder.site_sigma_cm1", "Site disorder σ (cm⁻¹)"],
     ["disorder.coupling_sigma_cm1", "Coupling disorder σ (cm⁻¹)"],
+    ["disorder.site_correlation", "Correlation of site energies"],
+    ["disorder.position_sigma_angstrom", "Position disorder σ (Å)"],
+    ["disorder.orientation_sigma_deg", "Orientation disorder σ (°)"],
     ["ensemble.realizations", "Realizations"],
     ["ensemble.seed", "Seed"],
   ],
@@ -47,7 +50,10 @@ export const GROUPS = {
   ],
 };
 
-export const LISTS = /site_energies|couplings|sink\.sites|waiting|^axes/;
+// A completed spec leaves these out while they have their default.
+export const UNLISTED = { site_correlation: 0, position_sigma_angstrom: 0, orientation_sigma_deg: 0 };
+
+export const LISTS = /site_sigma|site_energies|couplings|sink\.sites|waiting|^axes/;
 
 // Null is a part that exists but is switched off, as the sink may be.
 export function read(data, steps) {

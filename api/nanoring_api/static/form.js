@@ -2,7 +2,7 @@
 
 import { json, parse } from "./api.js";
 import { button, bytes, duration, el, field, fill, notify, options } from "./dom.js";
-import { GROUPS, LISTS, read, write } from "./fields.js";
+import { GROUPS, LISTS, UNLISTED, read, write } from "./fields.js";
 import { importer } from "./imports.js";
 import { pretty, snippets } from "./snippets.js";
 
@@ -49,7 +49,8 @@ export function formView(sourceId) {
         write(spec, [...steps.slice(0, -2), "output", "variables"], undefined);
         layout = "";
       }
-      write(spec, steps, values.length && LISTS.test(path) ? values : values[0]);
+      const isList = LISTS.test(path) && values.length > (/^(base\.)?disorder/.test(path) ? 1 : 0);
+      write(spec, steps, isList ? values : values[0]);
       text.value = pretty(spec);
       changed();
     };
@@ -59,6 +60,8 @@ export function formView(sourceId) {
 
   function buildFields(filled) {
     const base = filled.base ? ["base"] : [];
+    const usual = filled.base ?? filled;
+    usual.disorder = { ...UNLISTED, ...usual.disorder };
     const swept = Object.keys(filled.axes ?? {});
     const sets = Object.entries(GROUPS).map(([title, fields]) => [
       title,
@@ -66,6 +69,7 @@ export function formView(sourceId) {
         .filter(([path]) => !swept.includes(path))
         .map(([path, ...rest]) => [[...base, ...path.split(".")], ...rest])
         .filter(([steps]) => read(filled, steps) !== undefined)
+        .filter(([steps]) => steps.at(-1) !== "site_correlation" || typeof read(filled, steps) === "number")
         .filter(([steps]) => steps.at(-1) !== "max_phonons" || read(filled, steps) !== null),
     ]);
     sets.unshift(["Values to sweep", swept.map((path) => [["axes", path], path])]);

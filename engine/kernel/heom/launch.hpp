@@ -31,7 +31,6 @@ struct HeomLaunch {
     Count budget;  // terms that a team may take in this launch
     double radius, flattening;  // F_{k+1} = A F_k − flattening · F_{k−1}
     double tolerance, epsilon;
-    double shift_energy;  // what the bath's remainder adds to the interaction after time 0, cm⁻¹
 
     // The same for all teams.
     const Series* schedule;  // [series]

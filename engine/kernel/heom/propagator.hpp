@@ -187,16 +187,13 @@ private:
         }
         Real* const record = launch.record + slot * DensityRecord::width(N);
         const double weight = control[t][C::scale];
-        double trace = 0;
-        for (int n = 0; n < N; ++n) trace += of(values[n * (N + 1)], t);
         observe_density<Team>(
             N, [&](int n, int m) { return of(values[n * N + m], t); }, weight,
             [&](int n, int m) {
                 return launch.radius * Team::lane(equations.hamiltonian[n * N + m], t);
             },
             launch.tables, record, whole);
-        record[DensityRecord::interaction_energy] =
-            Real(weight * (launch.radius * of(values[E], t) + (output ? launch.shift_energy * trace : 0)));
+        record[DensityRecord::interaction_energy] = Real(weight * launch.radius * of(values[E], t));
     }
 };
 

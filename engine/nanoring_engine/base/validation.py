@@ -87,6 +87,17 @@ def added(default: Any, **bounds: Any) -> Any:
     return Field(default, exclude_if=lambda value: value == default, **bounds)
 
 
+def by_shape(value: object) -> str:
+    """For a union told apart by the shape of its value, so that a mistake is told of one member."""
+    return (
+        "(list)"
+        if isinstance(value, list)
+        else "(object)"
+        if isinstance(value, dict | Model)
+        else "(number)"
+    )
+
+
 def validate(adapter: TypeAdapter[T], data: object) -> T:
     try:
         return adapter.validate_python(data)
@@ -110,6 +121,10 @@ def mistakes(findings: Sequence[ErrorDetails], data: object = None) -> list[Mist
 def _path(location: Sequence[int | str], data: Any, is_missing: bool) -> str:
     path = ""
     for position, step in enumerate(location):
+        if step in {"(list)", "(object)", "(number)"} and not (
+            isinstance(data, dict) and step in data
+        ):
+            continue
         if isinstance(data, dict):
             if step not in data and not (is_missing and position == len(location) - 1):
                 continue

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from nanoring_engine.base.errors import refusal
@@ -13,8 +14,11 @@ from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.validation import Model, choose_from
 from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.ensembles.plan import EnsemblePlan
-from nanoring_engine.model.disorder import Disorder, Draws, Ensemble
-from nanoring_engine.model.systems import Aggregate, Custom, Lh2B850, System
+from nanoring_engine.model.copies import Copies, System
+from nanoring_engine.model.disorder import Disorder, Ensemble
+from nanoring_engine.model.draws import TOO_CLOSE, Draws, Sampler
+from nanoring_engine.model.geometry import CLOSEST
+from nanoring_engine.model.systems import Aggregate, Custom, Lh2B850
 
 Names = Annotated[list[str], Field(max_length=100, fail_fast=True)]
 
@@ -38,8 +42,8 @@ class EnsembleSpec(Model):
 
     def completed(self) -> Self:
         """Check the parts against each other, and fill in the defaults that depend on others."""
-        self.disorder.check(self.system.bond_count)
-        return self
+        disorder = self.disorder.completed(self.system.size, self.system.bond_count)
+        return self.model_copy(update={"disorder": disorder})
 
 
 class DisorderPlan(EnsemblePlan):
@@ -47,12 +51,14 @@ class DisorderPlan(EnsemblePlan):
 
     def __init__(self, spec: EnsembleSpec, limits: Limits) -> None:
         sites, count = spec.system.size, spec.ensemble.realizations
-        field = "system.hamiltonian_cm1" if isinstance(spec.system, Custom) else "system.sites"
+        field = "system." + {Custom: "hamiltonian_cm1", Copies: "offsets_angstrom"}.get(
+            type(spec.system), "sites"
+        )
         limits.check("sites", sites, field, sites)
         limits.check("realizations", count, "ensemble.realizations", count)
         self.spec = spec.completed()
         self.sites, self.realizations, self.is_clean = sites, count, spec.disorder.is_clean
-        self.sizes = {"site": sites, "bond": spec.system.bond_count}
+        self.sizes = {"site": sites, "bond": spec.system.bond_count, "axis": 3}
 
     def choose(self, offered: Mapping[str, Variable], obstacles: Mapping[str, str]) -> None:
         """Settle `variables` from the spec's `output`, and list them there in full and in order.
@@ -77,7 +83,7 @@ class DisorderPlan(EnsemblePlan):
             keep = each.keep if is_named else Keep(0)
             if keep := keep | Keep.SAMPLES if name in output.samples else keep:
                 self.observed[name] = replace(each, keep=keep)
-        self.variables = self.observed | self.spec.disorder.variables()
+        self.variables = self.observed | self.sampler.variables()
         self.target_sem = self.spec.ensemble.target_sem
         for name in self.target_sem:
             if name not in (means := list(self.kept(Keep.MEAN))):
@@ -88,8 +94,21 @@ class DisorderPlan(EnsemblePlan):
     def aggregate(self) -> Aggregate:
         return self.spec.system.build()
 
+    @cached_property
+    def sampler(self) -> Sampler:
+        return Sampler(self.spec.disorder, self.aggregate)
+
     def draw(self, realizations: range) -> Draws:
-        return self.spec.disorder.draw(self.aggregate, self.spec.ensemble.seed, realizations)
+        return self.sampler.draw(self.spec.ensemble.seed, realizations)
+
+    def warnings(self, result: xr.Dataset) -> list[str]:
+        if not (pairs := int(result.get(TOO_CLOSE, 0))):
+            return []
+        return [
+            f"Some draws put sites closer than {CLOSEST:g} of their clean distance: up to {pairs} "
+            "pairs in a realization. Those couple as if they were at that distance. Lower "
+            "disorder.position_sigma_angstrom."
+        ]
 
     def counted(self, dim: str, long_name: str) -> Coordinate:
         return Coordinate(dim, np.arange(self.sizes[dim]), "1", long_name)
@@ -102,8 +121,10 @@ class DisorderPlan(EnsemblePlan):
             "bond_first_site": Coordinate("bond", first, "1", "first site of the bond"),
             "bond_second_site": Coordinate("bond", second, "1", "second site of the bond"),
         }
-        if isinstance(system := self.spec.system, Custom) and system.labels:
-            found["site_label"] = Coordinate("site", np.array(system.labels, object), "1", "label")
+        if self.spec.disorder.is_geometric:
+            found["axis"] = Coordinate("axis", np.array([*"xyz"], object), "1", "axis")
+        if labels := self.spec.system.site_labels:
+            found["site_label"] = Coordinate("site", np.array(labels, object), "1", "label")
         return found
 
 

@@ -44,7 +44,7 @@ class PropagationSpec(EnsembleSpec):
     """The method and its numerical controls."""
 
     def completed(self) -> Self:
-        phonons, solver = self.phonons.completed(self.system.size), self.solver.completed()
+        phonons, solver = self.phonons.completed(self.system), self.solver.completed()
         return super().completed().model_copy(update={"phonons": phonons, "solver": solver})
 
 
@@ -92,7 +92,7 @@ class PropagationPlan(DisorderPlan):
         return Setup(
             self.aggregate,
             self.spec.phonons,
-            self.spec.disorder,
+            self.sampler,
             self.damping,
             self.stop_fs,
             self.output_count,
@@ -195,6 +195,7 @@ class PropagationPlan(DisorderPlan):
     def problem_of(
         self, realizations: Sequence[int], hamiltonian: Floats, start: Complexes, times_fs: Floats
     ) -> Problem:
+        """Dipoles that disorder turns are not in it."""
         dipoles = self.aggregate.dipoles
         products = np.zeros(hamiltonian.shape[1:]) if dipoles is None else dipoles @ dipoles.T
         damping = self.setup.damping
@@ -212,4 +213,5 @@ class PropagationPlan(DisorderPlan):
 
     def warnings(self, result: xr.Dataset) -> list[str]:
         """A search has measured what the method could only suspect."""
-        return list(self._findings.warnings) if self._findings else self.method.warnings(result)
+        own = self._findings.warnings if self._findings else self.method.warnings(result)
+        return [*own, *super().warnings(result)]

@@ -59,7 +59,7 @@ class DiscreteMethod(Method):
 
     @cached_property
     def bath(self) -> Bath:
-        return self.setup.phonons.build(self.setup.sites)
+        return self.setup.phonons.build(self.setup.sites, self.setup.aggregate.copies)
 
     @cached_property
     def modes(self) -> Modes:
@@ -75,9 +75,7 @@ class DiscreteMethod(Method):
         bath, coupled = self.bath, self.modes.coupled
         warmth = np.ones(len(coupled))
         warmth[self.modes.partners] += 2 * self.modes.warmth
-        return math.sqrt(
-            warmth @ bath.strength[coupled] ** 2 / (bath.sites if bath.is_local else 1)
-        )
+        return math.sqrt(warmth @ bath.strength[coupled] ** 2 / bath.parts)
 
     @property
     def run_bytes(self) -> int:
@@ -110,21 +108,27 @@ class DiscreteMethod(Method):
 
     def coordinates(self) -> dict[str, Coordinate]:
         frequency, per_site = self.bath.frequency, self.sizes["mode"]
-        factors = (self.bath.strength[:per_site] / np.maximum(frequency[:per_site], 1e-300)) ** 2
-        count = np.arange(len(frequency))
-        return {
+        count, by_site = np.arange(len(frequency)), frequency.reshape(-1, per_site)
+        factors = (self.bath.strength / np.maximum(frequency, 1e-300)) ** 2
+        found = {
             "phonon": Coordinate("phonon", count, "1", "mode of the whole bath"),
             "phonon_frequency": Coordinate("phonon", frequency, "cm-1", "phonon frequency"),
             "mode": Coordinate("mode", count[:per_site], "1", "mode of a site"),
-            "mode_frequency": Coordinate("mode", frequency[:per_site], "cm-1", "mode frequency"),
-            "mode_huang_rhys": Coordinate("mode", factors, "1", "Huang–Rhys factor of the mode"),
+        }
+        if self.bath.is_local and (by_site != by_site[0]).any():  # the sites' densities differ
+            return found
+        own = factors.reshape(-1, per_site).max(axis=0)
+        return found | {
+            "mode_frequency": Coordinate("mode", by_site[0], "cm-1", "mode frequency"),
+            "mode_huang_rhys": Coordinate("mode", own, "1", "Huang–Rhys factor of the mode"),
         }
 
     def derive(self, means: xr.Dataset) -> xr.Dataset:
         if not isinstance(phonons := self.setup.phonons, SpectralDensity):
             return means
         name = "time up to which the modes give the bath's correlation function"
-        valid = phonons.cut().valid_until_fs(phonons.temperature_k)
+        cuts = phonons.cuts(self.setup.sites)
+        valid = min(each.valid_until_fs(phonons.temperature_k) for each in cuts)
         modes = {n: c.as_variable() for n, c in self.coordinates().items() if c.dim == "mode"}
         until = xr.Variable((), valid, Variable((), "fs", name).attributes())
         return means.assign_coords(modes).assign(bath_valid_until=until)
@@ -138,7 +142,9 @@ class DiscreteMethod(Method):
                     f"{valid:.0f} fs, and the run goes to {stop:g} fs. Raise "
                     "phonons.mode_count in proportion."
                 )
-            if (tail := 1 - phonons.cut().kept_share) > _LARGE_TAIL:
+            if (
+                tail := 1 - min(c.kept_share for c in phonons.cuts(self.setup.sites))
+            ) > _LARGE_TAIL:
                 found.append(
                     f"{tail:.0%} of the reorganization energy lies above the cutoff, and was "
                     "given to the modes below it. Raise phonons.max_frequency_cm1."

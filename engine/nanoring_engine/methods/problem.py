@@ -10,7 +10,7 @@ import numpy as np
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
 from nanoring_engine.base.units import RAD_PER_FS
-from nanoring_engine.model.disorder import Disorder
+from nanoring_engine.model.draws import Sampler
 from nanoring_engine.model.phonons import Phonons
 from nanoring_engine.model.systems import Aggregate
 
@@ -24,7 +24,7 @@ class Setup:
 
     aggregate: Aggregate
     phonons: Phonons
-    disorder: Disorder
+    disorder: Sampler
     damping: Floats | None  # (N, N): Im K in cm⁻¹, if there is a sink
     stop_fs: float  # the last time that a trajectory reaches
     outputs: int  # times at which it is observed
@@ -43,7 +43,7 @@ class Setup:
     def is_coupled(self) -> bool:
         """Whether anything moves an excitation from site to site."""
         k = self.aggregate.hamiltonian
-        return bool((k - np.diag(np.diag(k))).any() or self.disorder.coupling_sigma_cm1)
+        return bool((k - np.diag(np.diag(k))).any() or self.disorder.changes_couplings)
 
     @cached_property
     def loss(self) -> float:
@@ -63,14 +63,17 @@ class Setup:
     def band(self, margin: int) -> tuple[float, float]:
         """An interval for the levels, less the mean site energy. With a margin of 0 it holds those
         of most realizations, and each one more widens it by half."""
-        (low, high), more = self._clean_band.tolist(), self.disorder.half_width * 1.5**margin + 1e-3
+        (low, high), more = (
+            self._clean_band.tolist(),
+            max(self.disorder.half_width, 1e-3) * 1.5**margin + 1e-3,
+        )
         return low - more, high + more
 
     def margins(self, hamiltonians: Floats) -> Indices:
         """For each, the least margin whose band holds its levels."""
         levels, (low, high) = np.linalg.eigvalsh(hamiltonians), self._clean_band
         beyond = np.maximum(low - levels[:, 0], levels[:, -1] - high) - 1e-3
-        ratio = np.maximum(beyond / max(self.disorder.half_width, 1e-300), 1)
+        ratio = np.maximum(beyond / max(self.disorder.half_width, 1e-3), 1)
         return np.asarray(np.ceil(np.log(ratio) / np.log(1.5)), np.intp)
 
 

@@ -1,6 +1,6 @@
 """The phonons that a system has, and the modes that a solver propagates for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,8 @@ def occupation(frequency: Floats, temperature_k: float) -> Floats:
 class Bath:
     """H = Σ_q ω_q b†_q b_q − Σ_n |n⟩⟨n| Σ_q (f_nq b†_q + f*_nq b_q)
 
-    A local bath has f_nq = strength_q on the mode's own site. Otherwise f_nq = strength_q e^{−iqn}.
+    A local bath has f_nq = strength_q on the mode's own site. Otherwise f_nq = strength_q e^{−iqn}
+    around each of the `rings`, which have modes of their own.
     """
 
     sites: int
@@ -41,25 +42,45 @@ class Bath:
     strength: Floats  # (Q,) cm⁻¹
     temperature_k: float
     is_local: bool
+    rings: int = 1
+    absent: Indices | None = None  # places of modes that their site does not have
+
+    @property
+    def parts(self) -> int:
+        """Sites or rings, among which the modes are shared out."""
+        return self.sites if self.is_local else self.rings
 
     def coupling(self, modes: Indices) -> Complexes:
         """f for some of the modes, (N, len(modes))."""
-        site = np.arange(self.sites)[:, None]
+        part, site = np.divmod(np.arange(self.sites)[:, None], self.sites // self.parts)
+        home, own = np.divmod(modes, len(self.frequency) // self.parts)
         if self.is_local:
-            is_home = site == modes // (len(self.frequency) // self.sites)
-            return np.array(self.strength[modes] * is_home, complex)
-        return np.array(self.strength[modes] * np.exp(-1j * site * wave_numbers(self.sites)[modes]))
+            return np.array(self.strength[modes] * (part == home), complex)
+        waves = np.exp(-1j * site * wave_numbers(self.sites // self.rings)[own])
+        return np.where(part == home, self.strength[modes] * waves, 0)
 
     def mirror(self) -> Indices:
         """For each mode the one whose f is the complex conjugate: −q for q."""
-        modes = np.arange(len(self.frequency))
-        return modes if self.is_local else (2 * ((self.sites - 1) // 2) - modes) % self.sites
+        modes, size = np.arange(len(self.frequency)), self.sites // self.parts
+        return (
+            modes
+            if self.is_local
+            else modes // size * size + (2 * ((size - 1) // 2) - modes) % size
+        )
 
     def on_sites(self, xp: Namespace, mean: DeviceArray) -> DeviceArray:
         """Re ⟨b_n⟩ from ⟨b_q⟩ on the last axis. A local bath keeps an axis for a site's modes."""
         if self.is_local:
             return mean.real.reshape(*mean.shape[:-1], self.sites, -1)
-        return (mean @ xp.asarray(plane_waves(self.sites).T.copy())).real
+        waves = np.kron(np.eye(self.rings), plane_waves(self.sites // self.rings).T)
+        return (mean @ xp.asarray(waves.copy())).real
+
+    def of_strongest_site(self) -> "Bath":
+        """With that site's modes on all sites."""
+        frequency, strength = (x.reshape(self.parts, -1) for x in (self.frequency, self.strength))
+        at = (strength**2).sum(axis=1).argmax()
+        frequency, strength = (np.tile(each[at], self.parts) for each in (frequency, strength))
+        return replace(self, frequency=frequency, strength=strength, absent=None)
 
     def propagated(self, stop_fs: float, tolerance: float, negligible: float = 0) -> "Modes":
         """Modes that no site couples to are left out. So are twins too cold to matter: one is
@@ -111,7 +132,9 @@ class Modes:
     @property
     def thermal_energy(self) -> float:
         """Σ ω n̄ in cm⁻¹, which the phonons hold at the start."""
-        frequency = self.bath.frequency
+        frequency = np.delete(
+            self.bath.frequency, [] if self.bath.absent is None else self.bath.absent
+        )
         return float(frequency @ occupation(frequency, self.bath.temperature_k))
 
     def to_physical(self, xp: Namespace, values: DeviceArray) -> DeviceArray:

@@ -1,16 +1,21 @@
-"""Static disorder, and the random numbers behind it."""
+"""The static disorder of a spec. draws.py gives its realizations."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
-from nanoring_engine.base.arrays import Floats, HostArray
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import Model, NonNegative
-from nanoring_engine.base.variables import Keep, Variable
-from nanoring_engine.model.systems import Aggregate
+from nanoring_engine.base.validation import (
+    Model,
+    NonNegative,
+    Number,
+    Positive,
+    Table,
+    added,
+    by_shape,
+)
+from nanoring_engine.model.matrices import check_pattern, symmetric
 
 Target = Annotated[float, Field(gt=0, le=1e7)]
 
@@ -27,46 +32,49 @@ class Ensemble(Model):
     met everywhere, but not before 32 realizations, nor later than `realizations`."""
 
 
-@dataclass(frozen=True)
-class Draws:
-    """Some realizations of the disorder."""
+class CorrelationLength(Model):
+    """Sites at a distance r have the correlation e^{−r/ℓ}."""
 
-    site: Floats  # (realizations, N) cm⁻¹
-    coupling: Floats  # (realizations, bonds) cm⁻¹
+    length_angstrom: Positive
+    """ℓ in Å."""
 
-    def hamiltonians(self, aggregate: Aggregate) -> Floats:
-        """(realizations, N, N) in cm⁻¹, less the mean site energy of the clean system."""
-        sites = np.arange(len(aggregate.hamiltonian))
-        drawn = np.tile(aggregate.hamiltonian, (len(self.site), 1, 1))
-        drawn[:, sites, sites] -= aggregate.mean_energy
-        drawn[:, sites, sites] += self.site
-        first, second = aggregate.bonds.T
-        drawn[:, first, second] += self.coupling
-        drawn[:, second, first] += self.coupling
-        return drawn
 
-    def arrays(self) -> dict[str, HostArray]:
-        return {"site_disorder": self.site, "coupling_disorder": self.coupling}
+Widths = Annotated[
+    Annotated[NonNegative, Tag("(number)")]
+    | Annotated[list[NonNegative], Field(min_length=1, fail_fast=True), Tag("(list)")],
+    Discriminator(lambda value: "(list)" if isinstance(value, list) else "(number)"),
+]
+Correlation = Annotated[
+    Annotated[Number, Field(ge=-1, le=1), Tag("(number)")]
+    | Annotated[Table, Tag("(list)")]
+    | Annotated[CorrelationLength, Tag("(object)")],
+    Discriminator(by_shape),
+]
 
 
 class Disorder(Model):
-    """Independent Gaussians. Widths are standard deviations, not FWHM."""
+    """Gaussians. Widths are standard deviations, not FWHM."""
 
-    site_sigma_cm1: NonNegative = 0
-    """The width of each site energy in cm⁻¹."""
+    site_sigma_cm1: Widths = 0
+    """The width of each site energy in cm⁻¹: one number, or a list that repeats over the sites."""
     coupling_sigma_cm1: NonNegative = 0
     """The width of each bond's coupling in cm⁻¹."""
+    site_correlation: Correlation = added(0.0)
+    """Of the site energies: one number for all pairs, a matrix, or a length."""
+    position_sigma_angstrom: NonNegative = added(0.0, le=1000)
+    """The width of each coordinate of each site, in Å."""
+    orientation_sigma_deg: NonNegative = added(0.0, le=180)
+    """The width of each of two angles by which a dipole is turned, in degrees."""
+
+    @property
+    def is_geometric(self) -> bool:
+        return bool(self.position_sigma_angstrom or self.orientation_sigma_deg)
 
     @property
     def is_clean(self) -> bool:
-        return not (self.site_sigma_cm1 or self.coupling_sigma_cm1)
+        return not (np.any(self.site_sigma_cm1) or self.coupling_sigma_cm1 or self.is_geometric)
 
-    @property
-    def half_width(self) -> float:
-        """About how far the disorder moves the outermost levels, cm⁻¹."""
-        return 2 * self.site_sigma_cm1 + 3 * self.coupling_sigma_cm1
-
-    def check(self, bonds: int) -> None:
+    def completed(self, sites: int, bonds: int) -> Self:
         if self.coupling_sigma_cm1 and not bonds:
             raise refusal(
                 "disorder.coupling_sigma_cm1",
@@ -74,28 +82,26 @@ class Disorder(Model):
                 "the system has no bonds for it to act on",
                 "List the pairs of sites in system.bonds, or give 0.",
             )
-
-    def variables(self) -> dict[str, Variable]:
-        """The draws, as they are stored with a result."""
-        stored = {}
-        if self.site_sigma_cm1:
-            name = "drawn shift of the site energy"
-            stored["site_disorder"] = Variable(("site",), "cm-1", name, Keep.SAMPLES)
-        if self.coupling_sigma_cm1:
-            name = "drawn shift of the coupling"
-            stored["coupling_disorder"] = Variable(("bond",), "cm-1", name, Keep.SAMPLES)
-        return stored
-
-    def draw(self, aggregate: Aggregate, seed: int, realizations: range) -> Draws:
-        """Realization i takes N + bonds standard normals from the stream (seed, i), sites first.
-
-        It takes them whatever the widths are, so specs that differ in a width share their draws.
-        """
-        sites = len(aggregate.hamiltonian)
-        normals = np.empty((len(realizations), sites + len(aggregate.bonds)))
-        for row, index in zip(normals, realizations, strict=True):
-            stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(index,)))
-            np.random.Generator(stream).standard_normal(out=row)
-        return Draws(
-            self.site_sigma_cm1 * normals[:, :sites], self.coupling_sigma_cm1 * normals[:, sites:]
+        self._check_correlation(sites)
+        if not isinstance(widths := self.site_sigma_cm1, list):
+            return self
+        check_pattern("disorder.site_sigma_cm1", widths, sites)
+        return (
+            self.model_copy(update={"site_sigma_cm1": widths[0]}) if len(set(widths)) == 1 else self
         )
+
+    def _check_correlation(self, sites: int) -> None:
+        field, given = "disorder.site_correlation", self.site_correlation
+        if isinstance(given, CorrelationLength):
+            return
+        if isinstance(given, list):
+            matrix = symmetric(field, given, sites)
+            for at in np.flatnonzero(np.abs(np.diag(matrix) - 1) > 1e-9)[:1]:
+                remedy = "Give correlations, with 1 on the diagonal. The widths are site_sigma_cm1."
+                raise refusal(f"{field}[{at}][{at}]", matrix[at, at], "is not 1", remedy)
+            lowest = float(np.linalg.eigvalsh(matrix)[0])
+        else:
+            lowest = 1 + (sites - 1) * given
+        if lowest < -1e-9 * sites:
+            fault = f"is not positive semidefinite: its lowest eigenvalue is {lowest:.3g}"
+            raise refusal(field, given, fault, "No draws can have it. Weaken the correlations.")

@@ -46,3 +46,13 @@ def check_index(field: str, index: int, sites: int) -> None:
         raise refusal(
             field, index, f"out of range for {sites} sites", f"Give a number from 0 to {sites - 1}."
         )
+
+
+def check_pattern(field: str, pattern: Sequence[float], sites: int) -> None:
+    if sites % len(pattern):
+        raise refusal(
+            field,
+            pattern,
+            f"{len(pattern)} numbers do not repeat evenly over {sites} sites",
+            f"Give one number, or a list whose length divides {sites}.",
+        )

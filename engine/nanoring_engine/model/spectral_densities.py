@@ -17,8 +17,9 @@ from scipy.linalg import eigh_tridiagonal
 from nanoring_engine.base.arrays import Complexes, Floats
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.units import RAD_PER_FS
-from nanoring_engine.base.validation import Model, NonNegative, Positive
+from nanoring_engine.base.validation import NonNegative, Positive
 from nanoring_engine.model.bath import occupation
+from nanoring_engine.model.sites import Placed
 
 KEPT_SHARE = 0.98  # of the reorganization energy lies below the default limit
 CORRELATION_ERROR = 0.01  # of C(0): the modes stand for the bath until they are off by this much
@@ -31,7 +32,7 @@ Column = Annotated[list[NonNegative], Field(min_length=2, max_length=20_000, fai
 # which that is smooth.
 
 
-class DrudeLorentz(Model):
+class DrudeLorentz(Placed):
     """J = 2 λ γ ω / (ω² + γ²)"""
 
     type: Literal["drude_lorentz"]
@@ -47,7 +48,7 @@ class DrudeLorentz(Model):
         return self.rate_cm1 * _OCTAVES
 
 
-class Brownian(Model):
+class Brownian(Placed):
     """An underdamped oscillator: J = 2 λ γ Ω² ω / ((Ω² − ω²)² + γ² ω²)"""
 
     type: Literal["brownian"]
@@ -69,7 +70,7 @@ class Brownian(Model):
         return np.concatenate([centre - offsets, centre + offsets, slowest * _OCTAVES])
 
 
-class Ohmic(Model):
+class Ohmic(Placed):
     """J = π λ (ω/ω_c)^s e^{−ω/ω_c} / Γ(s)"""
 
     type: Literal["ohmic"]
@@ -88,7 +89,7 @@ class Ohmic(Model):
         return self.cutoff_cm1 * _OCTAVES
 
 
-class Tabulated(Model):
+class Tabulated(Placed):
     """Straight lines through the points, from J(0) = 0. Beyond the last point J is 0."""
 
     type: Literal["tabulated"]

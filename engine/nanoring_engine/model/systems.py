@@ -16,9 +16,9 @@ from nanoring_engine.base.validation import (
     Number,
     Numbers,
     Table,
-    default_type,
+    added,
 )
-from nanoring_engine.model.matrices import check_index, check_shape, symmetric
+from nanoring_engine.model.matrices import check_index, check_pattern, check_shape, symmetric
 
 Pattern = Annotated[
     Numbers,
@@ -27,6 +27,9 @@ Pattern = Annotated[
         json_schema_input_type=float | list[float],
     ),
 ]
+_CLOSEST_ANGSTROM = 0.1
+_DIPOLAR = 0.01  # couplings that are this near to point dipoles tell their constant
+
 Label = Annotated[str, Field(max_length=64, pattern=ONE_LINE)]
 Pair = Annotated[list[Index], Field(min_length=2, max_length=2)]
 
@@ -39,6 +42,14 @@ class Aggregate:
     bonds: Indices  # (bonds, 2): the pairs that take coupling disorder
     dipoles: Floats | None  # (N, 3)
     positions: Floats | None  # (N, 3) Å
+    dipole_constant: float | None = None  # Å³ cm⁻¹, where it is known
+    copies: int = 1  # of one system, of which this one is made
+    between_copies: float = 0  # the dipole constant there
+
+    def pair_constants(self) -> Floats:
+        """(N, N), for couplings that follow the geometry."""
+        own = np.arange(len(self.hamiltonian)) * self.copies // len(self.hamiltonian)
+        return np.where(own[:, None] == own, self.dipole_constant or 0.0, self.between_copies)
 
     @property
     def mean_energy(self) -> float:
@@ -60,6 +71,24 @@ def dipole_couplings(dipoles: Floats, positions: Floats, constant: float) -> Flo
     aligned = np.einsum("ix,jx->ij", dipoles, dipoles)
     couplings: Floats = constant * (aligned + 3 * (along * along.T)) / distance**3
     return couplings
+
+
+def distances(positions: Floats) -> Floats:
+    """(N, N) in Å, and infinite from a site to itself."""
+    found = np.linalg.norm(positions[:, None] - positions, axis=-1)
+    np.fill_diagonal(found, np.inf)
+    return np.asarray(found)
+
+
+def check_apart(field: str, positions: Floats) -> None:
+    """Of sites that couple as point dipoles."""
+    apart = distances(positions)
+    if (least := float(apart.min())) < _CLOSEST_ANGSTROM:
+        first, second = divmod(int(apart.argmin()), len(apart))
+        fault = (
+            f"the sites {first} and {second} are {least:.2g} Å apart, so their coupling diverges"
+        )
+        raise refusal(field, None, fault, "Move them apart, and check that the unit is Å.")
 
 
 def _in_plane(angles: Floats) -> Floats:
@@ -91,17 +120,14 @@ class _Circle(Model):
     def has_positions(self) -> bool:
         return True
 
+    @property
+    def site_labels(self) -> list[str]:
+        return []
+
     @model_validator(mode="after")
     def _patterns_close_the_ring(self) -> Self:
         for field in ("site_energies_cm1", "couplings_cm1"):
-            pattern = getattr(self, field)
-            if self.size % len(pattern):
-                raise refusal(
-                    field,
-                    pattern,
-                    f"{len(pattern)} numbers do not repeat evenly over {self.size} sites",
-                    f"Give one number, or a list whose length divides {self.size}.",
-                )
+            check_pattern(field, getattr(self, field), self.size)
         return self
 
     def _aggregate(self, dipoles: Floats, positions: Floats) -> Aggregate:
@@ -111,7 +137,8 @@ class _Circle(Model):
         second = (first + 1) % self.size
         neighbours = np.resize(self.couplings_cm1, self.bond_count)
         hamiltonian[first, second] = hamiltonian[second, first] = neighbours
-        return Aggregate(hamiltonian, np.stack([first, second], axis=1), dipoles, positions)
+        bonds = np.stack([first, second], axis=1)
+        return Aggregate(hamiltonian, bonds, dipoles, positions, self.dipole_constant)
 
 
 class Lh2B850(_Circle):
@@ -168,11 +195,11 @@ class Ring(_Circle):
 
 
 class Custom(Model):
-    """Any real, symmetric Hamiltonian."""
+    """Any real, symmetric Hamiltonian, or point dipoles."""
 
     type: Literal["custom"] = "custom"
-    hamiltonian_cm1: Table
-    """N rows of N numbers in cm⁻¹."""
+    hamiltonian_cm1: Table | None = None
+    """N rows of N numbers in cm⁻¹. Without it, the sites couple as point dipoles."""
     dipoles: Table | None = None
     """N rows of x, y and z, in any unit. They are not normalised."""
     positions_angstrom: Table | None = None
@@ -181,10 +208,15 @@ class Custom(Model):
     """The pairs of sites that take coupling disorder."""
     labels: Annotated[list[Label], Field(fail_fast=True)] | None = None
     """A name for each site. A result has them as `site_label`."""
+    site_energies_cm1: Pattern | None = added(None)
+    """They replace the Hamiltonian's diagonal: one number, or a list that repeats."""
+    dipole_constant: Number | None = added(None)
+    """C of the point-dipole coupling in Å³ cm⁻¹: 5034 for dipoles in Debye, in a vacuum. A
+    Hamiltonian of point dipoles tells it."""
 
     @property
     def size(self) -> int:
-        return len(self.hamiltonian_cm1)
+        return len(self.hamiltonian_cm1 or self.positions_angstrom or ())
 
     @property
     def bond_count(self) -> int:
@@ -198,9 +230,22 @@ class Custom(Model):
     def has_positions(self) -> bool:
         return self.positions_angstrom is not None
 
+    @property
+    def site_labels(self) -> list[str]:
+        return self.labels or []
+
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
-        symmetric("hamiltonian_cm1", self.hamiltonian_cm1, self.size)
+        if self.hamiltonian_cm1 is not None:
+            symmetric("hamiltonian_cm1", self.hamiltonian_cm1, self.size)
+        elif not (self.has_dipoles and self.has_positions):
+            remedy = "Add it, or give positions_angstrom, dipoles and dipole_constant."
+            raise refusal("hamiltonian_cm1", None, "required", remedy)
+        elif self.dipole_constant is None:
+            remedy = "Give C in Å³ cm⁻¹: 5034 for dipoles in Debye, in a vacuum."
+            raise refusal("dipole_constant", None, "required without hamiltonian_cm1", remedy)
+        if self.site_energies_cm1 is not None:
+            check_pattern("site_energies_cm1", self.site_energies_cm1, self.size)
         for field in ("dipoles", "positions_angstrom"):
             if (table := getattr(self, field)) is not None:
                 check_shape(field, table, self.size, 3)
@@ -218,12 +263,38 @@ class Custom(Model):
         return self
 
     def build(self) -> Aggregate:
-        return Aggregate(
-            symmetric("hamiltonian_cm1", self.hamiltonian_cm1, self.size),
-            np.array(self.bonds, dtype=np.intp).reshape(-1, 2),
-            None if self.dipoles is None else np.array(self.dipoles),
-            None if self.positions_angstrom is None else np.array(self.positions_angstrom),
-        )
+        bonds, constant = np.array(self.bonds, dtype=np.intp).reshape(-1, 2), self.dipole_constant
+        dipoles = None if self.dipoles is None else np.array(self.dipoles)
+        positions = None if self.positions_angstrom is None else np.array(self.positions_angstrom)
+        if self.hamiltonian_cm1 is not None:
+            hamiltonian = symmetric("hamiltonian_cm1", self.hamiltonian_cm1, self.size)
+            if constant is None and dipoles is not None and positions is not None:
+                constant = _implied_constant(hamiltonian, bonds, dipoles, positions)
+        else:
+            assert dipoles is not None
+            assert positions is not None
+            check_apart("system.positions_angstrom", positions)
+            couplings = dipole_couplings(dipoles, positions, constant or 0)
+            hamiltonian = (couplings + couplings.T) / 2
+        if self.site_energies_cm1 is not None:
+            np.fill_diagonal(hamiltonian, np.resize(self.site_energies_cm1, self.size))
+        return Aggregate(hamiltonian, bonds, dipoles, positions, constant)
 
 
-System = Annotated[Lh2B850 | Ring | Custom, Field(discriminator="type"), default_type("lh2_b850")]
+def _implied_constant(
+    k: Floats, bonds: Indices, dipoles: Floats, positions: Floats
+) -> float | None:
+    """Of a Hamiltonian whose couplings are those of point dipoles. Its bonds may be any, if it has
+    enough other pairs to tell."""
+    if distances(positions).min() < _CLOSEST_ANGSTROM:
+        return None
+    is_pair = ~np.eye(len(k), dtype=bool)
+    is_distant = is_pair.copy()
+    is_distant[*bonds.T] = is_distant[*bonds.T[::-1]] = False
+    is_used = is_distant if is_distant.sum() >= 6 else is_pair
+    unit, given = dipole_couplings(dipoles, positions, 1)[is_used], k[is_used]
+    if is_used.sum() < 6 or not (size := float((unit**2).sum())) > 1e-100:  # any one pair would fit
+        return None
+    constant = float((unit * given).sum()) / size
+    is_dipolar = np.linalg.norm(given - constant * unit) < _DIPOLAR * np.linalg.norm(given)
+    return float(f"{constant:.6g}") if is_dipolar and constant > 0 else None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 
 # Dimensions along which a variable is a curve or a map. Any other gives a family of curves.
@@ -17,6 +17,7 @@ _CONTINUOUS = (
 _UNITS = {"1": "", "cm-1": " (cm⁻¹)", "nm2": " (nm²)", "cm2": " (cm²)", "angstrom": " (Å)"}
 _MOST_CURVES, _MOST_POINTS, _MOST_CELLS = 10, 4000, 600
 _FEW_SITES = 8  # up to so many are curves, and more are a map
+_MOST_NAMES, _LONGEST_NAME = 24, 32  # along an axis
 _MARKED = 40  # a curve of up to so many points shows them
 
 
@@ -60,7 +61,8 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
         axes.text(0.5, 0.5, f"{float(part(names[0])):.5g}", ha="center", size="x-large")
         axes.set_axis_off()
     fixed = [_entry(whole[dim][-1]) for dim in whole.dims if dim not in shown]
-    axes.set_title("\n".join(filter(None, (title, ", ".join(fixed)))), fontsize="medium")
+    lines = filter(None, (title, ", ".join(fixed)))
+    axes.set_title("\n".join(lines), fontsize="medium", parse_math=False)
 
 
 def _draw_curves(
@@ -75,11 +77,14 @@ def _draw_curves(
     order = np.argsort(along.values) if along.dtype.kind in "if" else np.arange(len(along))
     x, values = along.values[order], mean.values.reshape(len(along), -1)[order]
     errors = np.zeros_like(values) if error is None else error.values.reshape(values.shape)[order]
+    curves, legends = [], []
     for index, (y, band) in enumerate(zip(values.T, errors.T, strict=True)):
         is_there = np.isfinite(y)  # the points of a sweep may have different grids
         legend = _entry(mean[mean.dims[1]][index]) if mean.ndim > 1 else name
         marker = "o" if len(x) <= _MARKED else None
-        (line,) = axes.plot(x[is_there], y[is_there], marker=marker, markersize=3, label=legend)
+        (line,) = axes.plot(x[is_there], y[is_there], marker=marker, markersize=3)
+        curves.append(line)
+        legends.append(legend or "")
         low, high = (y - band)[is_there], (y + band)[is_there]
         axes.fill_between(x[is_there], low, high, color=line.get_color(), alpha=0.3, linewidth=0)
         if truncation is not None:
@@ -91,9 +96,12 @@ def _draw_curves(
     if along.dtype.kind in "if":
         _few_ticks(axes.xaxis, along)
     else:
-        axes.tick_params(axis="x", labelrotation=90, labelsize="x-small")
+        _name_ticks(axes.xaxis, range(len(x)), x)
     if mean.ndim > 1 or name:
-        axes.legend(fontsize="x-small")
+        # Given one by one, because Matplotlib would hide a label that starts with an underscore.
+        texts = axes.legend(curves, legends, fontsize="x-small").get_texts()
+        for text in texts:
+            text.set_parse_math(False)
 
 
 def _draw_map(axes: Axes, arrays: Sequence[xr.DataArray]) -> None:
@@ -116,9 +124,30 @@ def _draw_map(axes: Axes, arrays: Sequence[xr.DataArray]) -> None:
 
 
 def _few_ticks(axis: Axis, coordinate: xr.DataArray) -> None:
-    axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5], integer=coordinate.dtype.kind == "i"))
+    if coordinate.name == "site" and "site_label" in coordinate.coords:
+        some = coordinate[:: -(-len(coordinate) // _MOST_NAMES)]
+        _name_ticks(axis, some.values, some["site_label"].values)
+    else:
+        axis.set_major_locator(
+            MaxNLocator(6, steps=[1, 2, 5], integer=coordinate.dtype.kind == "i")
+        )
+
+
+def _name_ticks(axis: Axis, places: Any, names: Any) -> None:
+    """A user's text is not read as mathematics."""
+    style: dict[str, Any] = {
+        "rotation": 90 * isinstance(axis, XAxis),
+        "fontsize": "x-small",
+        "parse_math": False,
+    }
+    axis.set_ticks(list(places), [_shortened(str(name)) for name in names], **style)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
 
 
 def _entry(coordinate: xr.DataArray) -> str:
-    value = coordinate.item()
-    return f"{coordinate.name} = {value:g}" if coordinate.dtype.kind in "if" else str(value)
+    is_site = coordinate.name == "site"
+    value = (coordinate.coords.get("site_label", coordinate) if is_site else coordinate).item()
+    return _shortened(value) if isinstance(value, str) else f"{coordinate.name} = {value:g}"

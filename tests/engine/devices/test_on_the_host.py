@@ -138,6 +138,7 @@ def test_the_sanitizer_would_see_a_missing_barrier(gpu, monkeypatch):
 )
 def test_it_would_see_one_in_the_other_kernels(gpu, monkeypatch, name, barrier):
     monkeypatch.setenv("STAND_IN_SANITIZER", "thread")
+    monkeypatch.setenv("TSAN_OPTIONS", "halt_on_error=1")
     monkeypatch.setenv("STAND_IN_EDIT", f"{barrier}=>{barrier.removeprefix('team.barrier();')}")
     with pytest.raises(RuntimeError, match="data race"):
         run(KINDS[name], gpu)

@@ -26,7 +26,8 @@ SPECS = {
 @cache
 def plan_of(name):
     disorder = {"site_sigma_cm1": 100} if name == "local" else FEW["disorder"]
-    return make_plan({"kind": "dynamics", **SPECS[name], "disorder": disorder})
+    own = SPECS[name].get("disorder", {})
+    return make_plan({"kind": "dynamics", **SPECS[name], "disorder": disorder | own})
 
 
 def chunk(plan, count, device, head=None):

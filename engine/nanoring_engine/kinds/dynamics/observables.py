@@ -15,6 +15,7 @@ from nanoring_engine.base.variables import Variable
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.kinds.dynamics.trajectories import Trajectories, window
 from nanoring_engine.methods.base import NORM_DRIFT, drift
+from nanoring_engine.model.copies import Copies
 from nanoring_engine.model.initial_states import OnSite
 from nanoring_engine.model.systems import Custom
 
@@ -42,11 +43,12 @@ def _never_leaves(spec: DynamicsSpec) -> bool:
     system, start = spec.system, spec.initial_state
     assert isinstance(start, OnSite)
     site = start.site or 0
-    if isinstance(system, Custom):
-        elsewhere = np.ptp(np.array(system.positions_angstrom), axis=0).any()
-        coupled = np.delete(system.hamiltonian_cm1[site], site).any()
-        disordered = spec.disorder.coupling_sigma_cm1 and any(site in b for b in system.bonds)
-        return not (elsewhere and (coupled or disordered))
+    if isinstance(system, Custom | Copies):
+        built, disorder = system.build(), spec.disorder
+        assert built.positions is not None
+        coupled = np.delete(built.hamiltonian[site], site).any()
+        disordered = disorder.is_geometric or (disorder.coupling_sigma_cm1 and site in built.bonds)
+        return not (np.ptp(built.positions, axis=0).any() and (coupled or disordered))
     couplings = system.couplings_cm1
     neighbours = [couplings[site % len(couplings)], couplings[(site - 1) % len(couplings)]]
     distant = system.dipole_constant and system.size > 3
@@ -97,7 +99,7 @@ VARIABLES = {
     ),
     "superradiance": Observable(
         Variable(_TIME, "1", "superradiance enhancement factor"),
-        lambda run: run.solution.superradiance,
+        Trajectories.superradiance,
         _no_dipoles,
     ),
     "sink_probability": Observable(
@@ -122,6 +124,11 @@ VARIABLES = {
             (*_SITES, "other_site"), "1", "reduced density matrix", is_complex=True, on_request=True
         ),
         lambda run: run.density_matrix,
+    ),
+    "group_population": Observable(
+        Variable(("time", "group"), "1", "population of the group"),
+        Trajectories.group_population,
+        lambda spec: None if spec.output.groups else "output.groups names no group of sites",
     ),
     "exciton_population": Observable(
         Variable(("time", "level"), "1", "population of the exciton level", on_request=True),

@@ -1,15 +1,19 @@
 """The spec of a dynamics job."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import NonNegative, Positive
+from nanoring_engine.base.validation import NonNegative, Positive, added
 from nanoring_engine.kinds.common import Output
 from nanoring_engine.kinds.propagation import PropagationSpec
 from nanoring_engine.model.initial_states import InitialState, OnSite
 from nanoring_engine.model.sink import Sink
+from nanoring_engine.model.sites import Sites, indices_of
+from nanoring_engine.model.systems import Label
+
+GroupName = Annotated[Label, Field(min_length=1)]
 
 
 class DynamicsOutput(Output):
@@ -19,6 +23,9 @@ class DynamicsOutput(Output):
     """The steady-state summaries are means from this time on, in fs."""
     msd_fit_fs: list[Positive] = Field([1.6, 16.0], min_length=2, max_length=2)
     """The window of the fit MSD = D t^γ, in fs."""
+    groups: dict[GroupName, Sites] = added({}, max_length=1024)
+    """Named groups of sites, for `group_population`. Each has indices, ranges such as "0-15", or
+    labels."""
 
     @model_validator(mode="after")
     def _window_is_ordered(self) -> Self:
@@ -43,4 +50,11 @@ class DynamicsSpec(PropagationSpec):
     def completed(self) -> Self:
         sites = self.system.size
         start, sink = self.initial_state.completed(sites), self.sink and self.sink.completed(sites)
-        return super().completed().model_copy(update={"initial_state": start, "sink": sink})
+        labels = self.system.site_labels
+        groups = {
+            name: indices_of(f"output.groups.{name}", members, labels, sites)
+            for name, members in self.output.groups.items()
+        }
+        output = self.output.model_copy(update={"groups": groups})
+        changes = {"initial_state": start, "sink": sink, "output": output}
+        return super().completed().model_copy(update=changes)

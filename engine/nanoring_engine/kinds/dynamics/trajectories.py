@@ -5,10 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
+from nanoring_engine.base.arrays import DeviceArray, Namespace
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
 from nanoring_engine.methods.base import Method
 from nanoring_engine.methods.problem import Solution
+from nanoring_engine.model.draws import Draws
 from nanoring_engine.model.initial_states import OnSite, exciton_states
 
 
@@ -25,7 +26,7 @@ class Trajectories:
 
     spec: DynamicsSpec
     method: Method
-    hamiltonian: Floats  # (realizations, N, N), on the host
+    draws: Draws  # on the host
     solution: Solution
     xp: Namespace
 
@@ -41,16 +42,32 @@ class Trajectories:
         return self.solution.density_matrix(self.xp)
 
     def exciton_population(self) -> DeviceArray:
-        states = self.xp.asarray(np.array([exciton_states(k) for k in self.hamiltonian]))[:, None]
+        states = self.xp.asarray(np.array([exciton_states(k) for k in self.draws.hamiltonians]))[
+            :, None
+        ]
         return (states * (self.density_matrix.real.astype(float) @ states)).sum(axis=2)
 
     @cached_property
     def mean_squared_displacement(self) -> DeviceArray:
-        positions, start = self.method.setup.aggregate.positions, self.spec.initial_state
+        positions, start = self.draws.positions, self.spec.initial_state
         assert positions is not None
         assert isinstance(start, OnSite)
-        squared_nm = ((positions - positions[start.site]) ** 2).sum(axis=1) / 100
-        return self.solution.population @ self.xp.asarray(squared_nm)
+        squared_nm = ((positions - positions[:, start.site, None]) ** 2).sum(axis=2) / 100
+        if not self.spec.disorder.position_sigma_angstrom:
+            return self.solution.population @ self.xp.asarray(squared_nm[0])
+        return (self.solution.population * self.xp.asarray(squared_nm)[:, None]).sum(axis=2)
+
+    def superradiance(self) -> DeviceArray:
+        """A solver knows only the clean dipoles."""
+        if not self.spec.disorder.orientation_sigma_deg or (dipoles := self.draws.dipoles) is None:
+            return self.solution.superradiance
+        products = self.xp.asarray((dipoles[:, :, None] * dipoles[:, None]).sum(axis=3))
+        return (products[:, None] * self.density_matrix.real).sum(axis=(2, 3))
+
+    def group_population(self) -> DeviceArray:
+        population, groups = self.solution.population, self.spec.output.groups.values()
+        is_in = [np.isin(np.arange(population.shape[2]), members) * 1.0 for members in groups]
+        return self.xp.stack([(population * self.xp.asarray(x)).sum(axis=2) for x in is_in], axis=2)
 
     def steady(self, values: DeviceArray) -> DeviceArray:
         late = window(self.spec, self.spec.output.steady_from_fs, self.spec.time.stop_fs)

@@ -76,17 +76,17 @@ class ExcitonPlan(DisorderPlan):
         xp, system = device.xp, self.aggregate
         for block in blocks:
             draws = self.draw(block)
-            levels, vectors = xp.linalg.eigh(xp.asarray(draws.hamiltonians(system)))
+            levels, vectors = xp.linalg.eigh(xp.asarray(draws.hamiltonians))
             values = {
                 "energy": levels + system.mean_energy,
                 "inverse_participation_ratio": 1 / ((vectors**2) ** 2).sum(axis=1),
                 "level_spacing": levels[:, 1:] - levels[:, :-1],
             }
-            if system.dipoles is not None:
-                moments = vectors.swapaxes(1, 2) @ xp.asarray(system.dipoles)
+            if draws.dipoles is not None:
+                moments = vectors.swapaxes(1, 2) @ xp.asarray(draws.dipoles.copy())
                 values["oscillator_strength"] = (moments**2).sum(axis=2)
             check_cancel()
-            yield values | draws.arrays()
+            yield values | draws.stored
 
     def derive(self, means: xr.Dataset, samples: ReadSamples) -> xr.Dataset:
         gaps = self.sites - 1
@@ -94,7 +94,7 @@ class ExcitonPlan(DisorderPlan):
             return means
         fits = np.full((gaps, 2), np.nan)
         counts = np.full((gaps, len(_EDGES) - 1), np.nan)
-        smallest = _DEGENERATE * (self.aggregate.half_width + self.spec.disorder.half_width)
+        smallest = _DEGENERATE * (self.aggregate.half_width + self.sampler.half_width)
         count = means.attrs["realizations"]
         for gap, column in () if self.omitted else self._columns(samples, count):
             if column.mean() > smallest:

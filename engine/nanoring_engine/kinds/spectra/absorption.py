@@ -4,6 +4,7 @@ from nanoring_engine.base.arrays import DeviceArray
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.spectra.common import LINEAR, ORDER, SpectrumPlan
+from nanoring_engine.kinds.spectra.light import Light
 from nanoring_engine.kinds.spectra.spec import AbsorptionSpec
 from nanoring_engine.methods.problem import CancelCheck, Response
 
@@ -18,6 +19,6 @@ class AbsorptionPlan(SpectrumPlan):
         self.check_fits(limits)
 
     def spectra(
-        self, run: Response, device: Device, check_cancel: CancelCheck
+        self, run: Response, light: Light, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
-        return self.linear(run, device.xp)
+        return self.linear(run, light, device.xp)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,12 +17,12 @@ from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.chunks import one_thread
 from nanoring_engine.kinds.propagation import PropagationPlan
+from nanoring_engine.kinds.spectra.light import Light
 from nanoring_engine.kinds.spectra.spec import SpectrumSpec
 from nanoring_engine.kinds.spectra.window import band, grid_over, nyquist
 from nanoring_engine.methods.problem import CancelCheck, Response
 
 _UNDECAYED = 0.01
-_WEIGHTLESS = 1e-14  # of the dipole strength: an axis or a site with less launches nothing
 
 LINEAR = {
     "absorption": Variable(("frequency",), "cm", "absorption"),
@@ -49,7 +50,7 @@ class SpectrumPlan(PropagationPlan):
 
     def __init__(self, spec: SpectrumSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
-        if not len(self.launched[0]):
+        if not self.launches:
             raise refusal(
                 "system.dipoles", 0, "every dipole is 0", "Give at least one that is not."
             )
@@ -67,7 +68,7 @@ class SpectrumPlan(PropagationPlan):
 
     def _band(self, tail: float) -> tuple[float, float]:
         with one_thread():
-            return band(self.spec, self.aggregate, self.method.bath, tail)
+            return band(self.spec, self.aggregate, self.sampler, self.method.bath, tail)
 
     def _check_resolved(self, low: float, high: float, what: str) -> None:
         centre, step = self.aggregate.mean_energy, self.spec.time.step_fs
@@ -82,28 +83,15 @@ class SpectrumPlan(PropagationPlan):
             )
 
     @cached_property
-    def launched(self) -> tuple[Floats, Floats]:
-        """The states (L, N) that light launches, and the vectors (L, 3) that they carry."""
-        dipoles = self.aggregate.dipoles
-        assert dipoles is not None
+    def light(self) -> Light:
+        """Of the clean system."""
+        assert self.aggregate.dipoles is not None
         by_site = self.spec.spectrum.excitation == "site"
-        strength = (dipoles**2).sum(axis=1 if by_site else 0)
-        bright = np.flatnonzero(strength > max(_WEIGHTLESS * strength.sum(), 1e-100))
-        if by_site:
-            return np.eye(self.sites)[bright], dipoles[bright]
-        length = np.sqrt(strength[bright])[:, None]
-        return dipoles.T[bright] / length, length * np.eye(3)[bright]
+        return Light.of(self.aggregate.dipoles, by_site, self.sampler.turns)
 
     @property
     def launches(self) -> int:
-        return len(self.launched[0])
-
-    @cached_property
-    def vectors(self) -> tuple[Floats, Floats]:
-        """u_p and v_p, (P, 3) each, for the pairs p of a launched state and a site."""
-        _, carried = self.launched
-        assert self.aggregate.dipoles is not None
-        return np.repeat(carried, self.sites, 0), np.tile(self.aggregate.dipoles, (len(carried), 1))
+        return len(self.light.bright)
 
     @cached_property
     def times_fs(self) -> Floats:
@@ -143,34 +131,40 @@ class SpectrumPlan(PropagationPlan):
     def compute(
         self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
     ) -> Iterator[Mapping[str, DeviceArray]]:
-        batch, (states, _) = range(blocks[0].start, blocks[-1].stop), self.launched
-        draws, count, xp = self.draw(batch), len(states), device.xp
+        batch = range(blocks[0].start, blocks[-1].stop)
+        draws, count, xp = self.draw(batch), self.launches, device.xp
+        lights = [self.light] * len(batch)
+        if self.sampler.turns and draws.dipoles is not None:
+            lights = [replace(self.light, dipoles=each) for each in draws.dipoles]
         problem = self.problem_of(
-            [index for index in batch for _ in states],
-            np.repeat(draws.hamiltonians(self.aggregate), count, axis=0),
-            np.tile(states, (len(batch), 1)).astype(complex),
+            [index for index in batch for _ in range(count)],
+            np.repeat(draws.hamiltonians, count, axis=0),
+            np.concatenate([light.launched[0] for light in lights]).astype(complex),
             self.times_fs,
         )
         solution = self.method.respond(problem, device, check_cancel)
         for block in blocks:
-            first = block.start - batch.start
-            each = [
+            rows = slice(block.start - batch.start, block.stop - batch.start)
+            runs = (
+                solution.take(slice(r * count, (r + 1) * count)) for r in range(len(batch))[rows]
+            )
+            each = [  # a copy of a turned light, so that its tables are not kept
                 self.spectra(
-                    solution.take(slice(row * count, (row + 1) * count)), device, check_cancel
+                    run, replace(light) if self.sampler.turns else light, device, check_cancel
                 )
-                for row in range(first, first + len(block))
+                for run, light in zip(runs, lights[rows], strict=True)
             ]
             values = {name: xp.stack([one[name] for one in each]) for name in self.observed}
-            yield values | {n: drawn[first:][: len(block)] for n, drawn in draws.arrays().items()}
+            yield values | draws.take(rows).stored
 
     @abstractmethod
     def spectra(
-        self, run: Response, device: Device, check_cancel: CancelCheck
+        self, run: Response, light: Light, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
         """Every variable of one realization, from the trajectories of its launched states."""
 
-    def linear(self, run: Response, xp: Namespace) -> dict[str, DeviceArray]:
-        on_grid, (u, v) = self.at(self.spec.time.values()), self.vectors
+    def linear(self, run: Response, light: Light, xp: Namespace) -> dict[str, DeviceArray]:
+        on_grid, (u, v) = self.at(self.spec.time.values()), light.vectors
         by_pair = run.coherence(xp).swapaxes(0, 1)[xp.asarray(on_grid)].reshape(len(on_grid), -1)
         decay = xp.asarray(np.exp(-self.line_shape[on_grid]))
         response = decay * (by_pair * xp.asarray((u * v).sum(axis=1))).sum(axis=1)

@@ -9,6 +9,7 @@ from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.variables import Coordinate, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.spectra.common import LINEAR, ORDER, SpectrumPlan
+from nanoring_engine.kinds.spectra.light import Light
 from nanoring_engine.kinds.spectra.spec import Spectrum2dSpec
 from nanoring_engine.methods.base import ResponseGrid, ThirdOrder
 from nanoring_engine.methods.problem import CancelCheck, Response
@@ -83,7 +84,7 @@ class Spectrum2dPlan(SpectrumPlan):
 
     @property
     def _pairs(self) -> int:
-        return len(self.launched[0]) * self.sites
+        return self.launches * self.sites
 
     @property
     def _points(self) -> int:
@@ -99,13 +100,6 @@ class Spectrum2dPlan(SpectrumPlan):
         pathways = self.method.pathway_bytes(self._pairs)
         planes = 64 * len(self.waiting) * self.grid.count**2
         return super().bytes_each + pathways + 64 * self._points + planes
-
-    @cached_property
-    def orientations(self) -> Floats:
-        """C_pr, the average over orientations for parallel polarizations."""
-        u, v = self.vectors
-        own, mixed = (u * v).sum(axis=1), u @ v.T
-        return np.asarray((np.outer(own, own) + (u @ u.T) * (v @ v.T) + mixed * mixed.T) / 15)
 
     def line_shape_factors(self, waiting: float) -> Complexes:
         """F1 to F4, (4, τ, t), from the second-order cumulant."""
@@ -126,15 +120,15 @@ class Spectrum2dPlan(SpectrumPlan):
         return np.asarray(np.exp(exponents))
 
     def spectra(
-        self, run: Response, device: Device, check_cancel: CancelCheck
+        self, run: Response, light: Light, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
-        xp, grids = device.xp, map(self._grid, self.waiting.tolist())
+        xp, grids = device.xp, (self._grid(light, each) for each in self.waiting.tolist())
         response = self.method.pathways(run, grids, device, check_cancel)
         forward = xp.asarray(self.transform)
         rephasing = forward.conj() @ (response[1] + response[2]) @ forward.T
         nonrephasing = forward @ (response[0] + response[3]) @ forward.T
         size = xp.abs(response)
-        return self.linear(run, xp) | {
+        return self.linear(run, light, xp) | {
             "spectrum_2d": (rephasing + nonrephasing).real,
             "rephasing": rephasing,
             "nonrephasing": nonrephasing,
@@ -143,6 +137,6 @@ class Spectrum2dPlan(SpectrumPlan):
             / size.max(),
         }
 
-    def _grid(self, waiting: float) -> ResponseGrid:
+    def _grid(self, light: Light, waiting: float) -> ResponseGrid:
         times, factors = self.spec.time.values(), self.line_shape_factors(waiting)
-        return ResponseGrid(times, self._doubled, waiting, self.orientations, factors)
+        return ResponseGrid(times, self._doubled, waiting, light.orientations, factors)

@@ -7,6 +7,7 @@ import numpy as np
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.kinds.spectra.spec import FrequencyGrid, SpectrumSpec
 from nanoring_engine.model.bath import Bath, occupation
+from nanoring_engine.model.draws import Sampler
 from nanoring_engine.model.systems import Aggregate
 
 _DARK = 0.01  # of the brightest level's strength
@@ -17,18 +18,22 @@ def nyquist(step_fs: float) -> float:
     return math.pi / (RAD_PER_FS * step_fs)
 
 
-def band(spec: SpectrumSpec, system: Aggregate, bath: Bath, tail: float) -> tuple[float, float]:
+def band(
+    spec: SpectrumSpec, system: Aggregate, sampler: Sampler, bath: Bath, tail: float
+) -> tuple[float, float]:
     """The bright levels, widened by the solvent, the disorder and `tail` vibronic widths."""
     assert system.dipoles is not None
     levels, vectors = np.linalg.eigh(system.hamiltonian)
     strength = ((vectors.T @ system.dipoles) ** 2).sum(axis=1)
-    bright = levels[strength >= _DARK * strength.max()]
+    # Dipoles that disorder turns far lend strength to every level.
+    is_random = math.radians(spec.disorder.orientation_sigma_deg) ** 2 > _DARK
+    bright = levels if is_random else levels[strength >= _DARK * strength.max()]
+    bath = bath.of_strongest_site()
     coupled = np.flatnonzero(bath.strength)
     frequency, squared = bath.frequency[coupled], bath.strength[coupled] ** 2
-    squared = squared / (bath.sites if bath.is_local else 1)  # Σ_q gives that of one site
+    squared = squared / bath.parts  # Σ_q gives that of one site
     hot = float(squared @ occupation(frequency, bath.temperature_k))
-    disorder = math.hypot(spec.disorder.site_sigma_cm1, 1.5 * spec.disorder.coupling_sigma_cm1)
-    margin = 4 * math.sqrt(spec.solvent.width**2 + disorder**2 + hot) + 50
+    margin = 4 * math.sqrt(spec.solvent.width**2 + sampler.line_width**2 + hot) + 50
     shift = float(np.sum(squared / frequency)) + spec.solvent.reorganization_cm1
     vibronic = max(math.sqrt(squared.sum()), _first_overtone(frequency, squared) / 2)
     return float(bright[0] - shift - margin), float(bright[-1] + tail * vibronic + margin)

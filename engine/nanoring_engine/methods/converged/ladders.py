@@ -69,7 +69,7 @@ class Ladders:
         return next((each for each in more if self.bath_error(each) < wanted), None)
 
     def bath_error(self, terms: int) -> float:
-        return self.heom(1, terms).expansion.error
+        return self.heom(1, terms).expansion_error
 
 
 def left_out_occupation(fock: Fock) -> float:

@@ -24,7 +24,7 @@ _LONGEST_STEP = 6  # times a bound on the generator
 
 def bath_generator(hierarchy: Hierarchy, sites: int, columns: int, is_coherence: bool) -> Any:
     """All of dρ/dt but the term with K, as a sparse matrix on the flattened state."""
-    links, shape, noise = hierarchy.links, (hierarchy.size,) * 2, hierarchy.remainder
+    links, shape = hierarchy.links, (hierarchy.size,) * 2
 
     def joining(site: int, values: Any, action: Any) -> Any:
         own = links.site == site
@@ -33,7 +33,7 @@ def bath_generator(hierarchy: Hierarchy, sites: int, columns: int, is_coherence:
 
     ones = np.ones((sites, columns))
     local, total = 0j * ones, joining(ALL_SITES, links.commutator, ones)
-    for site in range(sites):
+    for site, noise in enumerate(hierarchy.remainders):
         left = ones * (np.arange(sites) == site)[:, None]  # V ρ, element by element
         right = 0 * ones if is_coherence else left.T  # ρ V
         total = total + joining(site, -1j * links.commutator, left - right)
@@ -61,8 +61,6 @@ class ArrayHeom:
             states = self._propagate(problem, row, k, bath, fastest, device, check_cancel)
             real_k = xp.asarray(k.real.copy())
             seen = [self._observe(problem, real_k, *each, device) for each in states]
-            if not self._is_coherence:  # the remainder acts at once, but not yet at time 0
-                seen[0]["interaction_energy"] = 0 * seen[0]["interaction_energy"]
             runs.append(density.stacked(xp, seen))
         return density.stacked(xp, runs)
 
@@ -108,13 +106,13 @@ class ArrayHeom:
     ) -> dict[str, DeviceArray]:
         if self._is_coherence:
             return {"amplitude": rho[0, :, 0].copy()}
-        # ⟨H_int⟩ = Σ_k u_k Tr(V ρ_{e_k}), and the remainder shifts every site by Im Δ.
+        # ⟨H_int⟩ = Σ_k u_k Tr(V ρ_{e_k}), but for the remainder's part.
         xp, links = device.xp, self._hierarchy.links
         first = slice(0, links.starts[1])
         source, site, u = (
             xp.asarray(x[first]) for x in (links.source, links.site, links.commutator)
         )
-        interaction = (u * rho[source, site, site].real).sum() + 2 * self._hierarchy.remainder.imag
+        interaction = (u * rho[source, site, site].real).sum()
         values = density.observe(xp, problem, k, rho[0], weight)
         values["interaction_energy"] = weight * interaction
         return values | ({"density": weight * rho[0]} if problem.keep_states else {})

@@ -19,6 +19,7 @@ from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.heom.spectrum import Spectrum
 from nanoring_engine.methods.problem import Problem, Setup
 from nanoring_engine.model.disorder import Disorder
+from nanoring_engine.model.draws import Sampler
 from nanoring_engine.model.systems import Aggregate
 
 _STEPS = 400
@@ -32,11 +33,13 @@ def dephasing_error(setup: Setup, terms: Terms, depth: int) -> float:
         terms = replace(terms, left=left, right=right, remainder=2 * terms.remainder.real + 0j)
     zero, times = np.zeros((1, 1)), np.linspace(0, setup.stop_fs, _STEPS + 1)
     site = Aggregate(zero, np.zeros((0, 2), np.intp), None, None)
-    alone = replace(setup, aggregate=site, disorder=Disorder(), damping=None, is_spectrum=True)
+    alone = replace(
+        setup, aggregate=site, disorder=Sampler(Disorder(), site), damping=None, is_spectrum=True
+    )
     solver = FusedHeom(
         alone,
-        Hierarchy(terms, 1, depth),
-        Spectrum.of(alone, terms, depth),
+        Hierarchy([terms], depth),
+        Spectrum.of(alone, [terms], depth),
         HeomSolver(depth=depth),
         across=False,
     )

@@ -39,6 +39,9 @@ class Terms:
     remainder: complex
 
 
+NO_BATH = Terms(np.zeros((0, 0)), np.zeros(0), np.zeros(0, complex), np.zeros(0, np.intp), 0)
+
+
 def real_terms(series: Exponentials) -> Terms:
     """Each cluster of rates gets basis functions u · e^{−Γt} that are orthonormal over t > 0, so
     that no two coefficients cancel. u and v then get the same length: this is the scaling of the

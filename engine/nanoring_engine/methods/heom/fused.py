@@ -24,7 +24,7 @@ _LAUNCH = launch_type(
         *("teams", "across", "is_coherence", "sites", "times", "series", "matrices", "length"),
         *("most_terms", "most_rows", "probes", "budget"),
     ),
-    ("radius", "flattening", "tolerance", "epsilon", "shift_energy"),
+    ("radius", "flattening", "tolerance", "epsilon"),
     (
         *("schedule", "weights", "decay", "rates", "damping", "link_starts", "links"),
         *("tables", "hamiltonian", "vectors", "firsts", "control", "record", "whole"),
@@ -114,11 +114,11 @@ class FusedHeom:
         links, given = np.empty(len(hierarchy.links.source), fields), hierarchy.links
         links["source"], links["site"] = given.source, given.site
         links["a"], links["b"] = given.commutator / radius, given.anticommutator / radius
-        sites, noise, damping = self._setup.sites, hierarchy.remainder.real, self._setup.damping
+        sites, noise, damping = self._setup.sites, hierarchy.remainders.real, self._setup.damping
         rates = (
-            np.full(2 * sites, -noise)
+            np.tile(-noise, 2)
             if self._setup.is_spectrum
-            else 2 * noise * (np.eye(sites) - 1)
+            else np.add.outer(noise, noise) * (np.eye(sites) - 1)
         )
         padding = (0, -hierarchy.size % WARP)
         tables = {
@@ -166,7 +166,6 @@ class FusedHeom:
             flattening=series.ellipse.flattening,
             tolerance=self._solver.allowed_error,
             epsilon=np.finfo(real).eps / 2,
-            shift_energy=2 * hierarchy.remainder.imag,
         )
         grid, links = Grid.of(teams, hierarchy.size, real), len(hierarchy.links.source)
         flops = term_flops(hierarchy.size, links, problem.sites, self._setup.is_spectrum)
@@ -201,8 +200,7 @@ class FusedHeom:
         blocks = self._hierarchy.size if across else math.ceil(self._hierarchy.size / group)
         vectors = device.zeros((teams, 3, blocks, elements, group), real)
         vectors[:, 0, 0, :, :width] = device.to_device(by_team(start))
-        # Im Δ shifts every site alike, which only a coherence with the ground state feels.
-        shift = self._hierarchy.remainder.imag * self._setup.is_spectrum * np.eye(sites)
+        shift = np.diag(self._hierarchy.remainders.imag)  # Im Δ acts as a site energy
         k = by_team((problem.hamiltonian[rows] + shift) / series.ellipse.radius)
         control = np.zeros((len(rows), len(_CONTROL)))
         control[:, _CONTROL.index("scale")] = 1
@@ -228,6 +226,8 @@ class FusedHeom:
             whole = buffers["whole"][rows]
             return {"amplitude": whole[:, :, :sites] + 1j * whole[:, :, sites:]}
         arrays = density.from_record(buffers["record"][rows], sites)
+        shift = arrays["population"] * device.xp.asarray(self._hierarchy.remainders.imag)
+        arrays["exciton_energy"] = arrays["exciton_energy"] - shift.sum(axis=2)
         if problem.keep_states:
             shape = (len(done), len(problem.times), sites, sites)
             arrays["density"] = density.unpacked(buffers["whole"][rows].reshape(shape))

@@ -12,11 +12,12 @@ number n_k for each term k of each site,
 state. For a coherence with the ground state, whatever multiplies from the right is left out.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nanoring_engine.base.arrays import Floats, Indices
+from nanoring_engine.base.arrays import Floats, HostArray, Indices
 from nanoring_engine.methods.heom.exponentials import Terms
 from nanoring_engine.methods.occupations import Occupations, by_target
 
@@ -42,24 +43,29 @@ def depth_weights(terms: Terms, depth: int) -> Indices:
 
 
 class Hierarchy:
-    def __init__(self, terms: Terms, sites: int, depth: int) -> None:
-        weights = depth_weights(terms, depth)
-        order = np.argsort(weights, kind="stable")
-        term, site = np.repeat(order, sites), np.tile(np.arange(sites), len(order))
-        listed = Occupations(weights[term], depth)
-        self.size, self.remainder = listed.size, terms.remainder
-        self.decay = listed.total(np.diag(terms.rates)[term])
+    def __init__(self, by_site: Sequence[Terms], depth: int) -> None:
+        def joined(name: str) -> HostArray:
+            return np.concatenate([getattr(terms, name) for terms in by_site])
 
-        root, own, where = np.sqrt(listed.count), term[listed.mode], site[listed.mode]
-        u, v = root * terms.left[own], root * terms.right[own]
+        weights = np.concatenate([depth_weights(terms, depth) for terms in by_site])
+        counts, order = [len(terms.left) for terms in by_site], np.argsort(weights, kind="stable")
+        listed, site = Occupations(weights[order], depth), np.repeat(range(len(by_site)), counts)
+        self.size, self.remainders = listed.size, np.array([terms.remainder for terms in by_site])
+        self.decay = listed.total(
+            np.concatenate([np.diag(terms.rates) for terms in by_site])[order]
+        )
+
+        root, term = np.sqrt(listed.count), order[listed.mode]
+        u, v = root * joined("left")[term], root * joined("right")[term]
         parts = [
-            (listed.lower, listed.upper, where, u, 0 * u),
-            (listed.upper, listed.lower, where, v.real, v.imag),
+            (listed.lower, listed.upper, site[term], u, 0 * u),
+            (listed.upper, listed.lower, site[term], v.real, v.imag),
         ]
-        first_mode = np.argsort(order) * sites
-        for j, k in zip(*np.nonzero(terms.rates - np.diag(np.diag(terms.rates))), strict=True):
-            for at in range(sites):
-                to, out_of = (listed.raising(first_mode[each] + at) for each in (j, k))
+        for terms, modes in zip(
+            by_site, np.split(np.argsort(order), np.cumsum(counts)), strict=False
+        ):
+            for j, k in zip(*np.nonzero(terms.rates - np.diag(np.diag(terms.rates))), strict=True):
+                to, out_of = listed.raising(modes[j]), listed.raising(modes[k])
                 rate = -terms.rates[j, k] * root[to] * root[out_of]
                 ends = listed.upper[to], listed.upper[out_of]
                 parts.append((*ends, np.full(len(to), ALL_SITES), rate, 0 * rate))

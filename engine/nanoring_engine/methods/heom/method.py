@@ -1,12 +1,13 @@
 """HEOM as a method: its cost, its variables and its warnings."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace, squared_modulus
+from nanoring_engine.base.arrays import DeviceArray, HostArray, Indices, Namespace, squared_modulus
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits, rounded
 from nanoring_engine.base.variables import Keep, Variable
@@ -15,6 +16,7 @@ from nanoring_engine.methods.base import FLOPS, Method, Quantity, memory_for
 from nanoring_engine.methods.heom.arrays import ArrayHeom
 from nanoring_engine.methods.heom.dephasing import dephasing_error
 from nanoring_engine.methods.heom.expansion import Expansion, expand
+from nanoring_engine.methods.heom.exponentials import NO_BATH, Terms
 from nanoring_engine.methods.heom.fused import MOST_OUTPUTS, FusedHeom, term_flops
 from nanoring_engine.methods.heom.hierarchy import Hierarchy, depth_weights
 from nanoring_engine.methods.heom.solution import HeomResponse, HeomSolution, check_bounds
@@ -63,21 +65,35 @@ class Heom(Method):
     def bath(self) -> Bath:
         own, sites = self._phonons, self.setup.sites
         usual = SpectralDensity(components=own.components, temperature_k=own.temperature_k)
-        return usual.completed(sites).build(sites)
+        return usual.with_limit().build(sites)
 
     @cached_property
-    def expansion(self) -> Expansion:
-        low, high = self.setup.band(0)
-        return expand(self._phonons, high - low, self.setup.duration, self.solver.bath_terms)
+    def _expansions(self) -> tuple[list[Expansion], Indices]:
+        """Of the distinct baths, and each site's among them."""
+        (low, high), terms = self.setup.band(0), self.solver.bath_terms
+        baths, places = self._phonons.by_site(self.setup.sites)
+        return [expand(each, high - low, self.setup.duration, terms) for each in baths], places
+
+    @property
+    def _baths(self) -> list[Terms]:
+        return [each.terms for each in self._expansions[0]]
+
+    @cached_property
+    def _by_site(self) -> list[Terms]:
+        every = [*self._baths, NO_BATH]
+        return [every[at] for at in self._expansions[1]]
+
+    @property
+    def expansion_error(self) -> float:
+        return max(each.error for each in self._expansions[0])
 
     @cached_property
     def _counts(self) -> tuple[int, int]:
-        """The matrices, and about the links: one that mixes whole matrices counts for several."""
-        terms, sites = self.expansion.terms, self.setup.sites
-        weights = depth_weights(terms, self.solver.depth)
-        matrices, links = count_occupations(np.repeat(weights, sites).tolist(), self.solver.depth)
-        mixing = np.count_nonzero(terms.rates - np.diag(np.diag(terms.rates))) / len(weights)
-        return matrices, int(links * (2 + mixing))
+        """The matrices, and about the links."""
+        weights = np.concatenate([depth_weights(each, self.solver.depth) for each in self._by_site])
+        matrices, links = count_occupations(weights.tolist(), self.solver.depth)
+        entries = max(np.count_nonzero(each.rates) / len(each.left) for each in self._baths)
+        return matrices, int(links * (1 + max(entries, 1)))
 
     @property
     def matrices(self) -> int:
@@ -100,7 +116,7 @@ class Heom(Method):
 
     @cached_property
     def _spectrum(self) -> Spectrum:
-        return Spectrum.of(self.setup, self.expansion.terms, self.solver.depth)
+        return Spectrum.of(self.setup, self._baths, self.solver.depth)
 
     @property
     def seconds(self) -> float:
@@ -133,8 +149,8 @@ class Heom(Method):
         raise refusal(
             "solver.depth",
             depth,
-            f"{self.setup.sites} sites with {len(self.expansion.terms.left)} bath terms each then "
-            f"have {rounded(self.matrices)} matrices, which need {rounded(size)} bytes of the "
+            f"{self.setup.sites} sites with {sum(len(t.left) for t in self._by_site)} bath terms "
+            f"then have {rounded(self.matrices)} matrices, which need {rounded(size)} bytes of the "
             f"{rounded(room)} there are",
             f"A depth of {fit.depth} with bath_terms = {fit.bath_terms} would fit."
             if fit
@@ -143,7 +159,7 @@ class Heom(Method):
 
     @cached_property
     def _hierarchy(self) -> Hierarchy:
-        return Hierarchy(self.expansion.terms, self.setup.sites, self.solver.depth)
+        return Hierarchy(self._by_site, self.solver.depth)
 
     @cached_property
     def _fused(self) -> FusedHeom:
@@ -159,6 +175,10 @@ class Heom(Method):
 
     def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> HeomSolution:
         run = HeomSolution(problem.times_fs, **self._arrays(problem, device, check_cancel))
+        # The remainder's part of the interaction comes at once, but is not yet there at time 0.
+        shift = np.outer(problem.times > 0, 2 * self._hierarchy.remainders.imag)
+        remainder = (run.population * device.xp.asarray(shift)).sum(axis=2)
+        run = replace(run, interaction_energy=run.interaction_energy + remainder)
         excess = device.xp.maximum(_most_negative(device.xp, run), run.norm() - 1)
         check_bounds(problem, self.solver, device.to_host(excess))
         return run
@@ -171,7 +191,7 @@ class Heom(Method):
 
     @cached_property
     def dephasing_error(self) -> float:
-        return dephasing_error(self.setup, self.expansion.terms, self.solver.depth)
+        return max(dephasing_error(self.setup, each, self.solver.depth) for each in self._baths)
 
     @property
     def description(self) -> str:
@@ -185,7 +205,7 @@ class Heom(Method):
     def derive(self, means: xr.Dataset) -> xr.Dataset:
         summaries = {
             "bath_expansion_error": (
-                self.expansion.error,
+                self.expansion_error,
                 "relative error of the bath's expansion",
             ),
             "dephasing_error": (self.dephasing_error, "error of this depth in pure dephasing"),
@@ -201,7 +221,7 @@ class Heom(Method):
                 "The hierarchy may be too shallow: without couplings it would get a coherence "
                 f"wrong by {self.dephasing_error:.2g}. Raise solver.depth {instead}"
             )
-        if (error := self.expansion.error) > _POOR_EXPANSION:
+        if (error := self.expansion_error) > _POOR_EXPANSION:
             found.append(
                 f"The bath's expansion is off by up to {error:.0%}. Raise solver.bath_terms "
                 f"{instead}"

@@ -4,7 +4,8 @@ Only the speed depends on this: the kernel takes terms until they are small.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +28,13 @@ class Spectrum:
     loss: float
 
     @classmethod
-    def of(cls, setup: Setup, terms: Terms, depth: int) -> "Spectrum":
+    def of(cls, setup: Setup, baths: Sequence[Terms], depth: int) -> "Spectrum":
+        each = [cls._with(setup, terms, depth) for terms in baths]
+        return replace(each[0], decay=max(x.decay for x in each), bath=max(x.bath for x in each))
+
+    @classmethod
+    def _with(cls, setup: Setup, terms: Terms, depth: int) -> "Spectrum":
+        """If all sites had this bath."""
         quanta = depth // depth_weights(terms, depth)
         rates = [
             count * rate

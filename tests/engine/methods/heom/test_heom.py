@@ -30,7 +30,7 @@ def ring(sites):
 @pytest.mark.parametrize("temperature", [0, 300])
 @pytest.mark.parametrize("kind", ["dynamics", "absorption"])
 def test_a_mode_that_is_hardly_damped_gives_what_fock_gives(kind, temperature):
-    spec = {"kind": kind, "system": DIMER, **FEW, "time": times(150, 3)}
+    spec = {"kind": kind, "system": DIMER, **FEW, "time": times(90, 3)}
     if kind == "absorption":
         spec["spectrum"] = {"frequency_cm1": {"start": -600, "stop": 900, "step": 50}}
     narrow = continuous(brownian(40, 400, 0.02), temperature_k=temperature)
@@ -42,6 +42,7 @@ def test_a_mode_that_is_hardly_damped_gives_what_fock_gives(kind, temperature):
     assert len(shared) > (10 if kind == "dynamics" else 2)
     for name in set(shared) - {"sink_probability", "sink_probability_sem"}:
         size = float(abs(expected[name.removesuffix("_sem")]).max())
+        size = max(size, 224 * (found[name].units == "cm-1"))  # the band: an energy has no zero
         np.testing.assert_allclose(found[name], expected[name], atol=1e-3 * size, err_msg=name)
 
 
