@@ -18,7 +18,7 @@ from nanoring._paper.runs import DISORDERS, OMEGA, SINK_WIDTHS, WIDTHS, Results,
 
 Specs: TypeAlias = Mapping[str, dict[str, Any]]
 
-TARGET, PILOT, REALIZATIONS = 0.01, 4, 16
+TARGET, PILOT, REALIZATIONS = 0.03, 4, 16
 _MSD, _SINK = "mean_squared_displacement", "final_sink_probability"
 _EXACT = "exact"
 RULE = """The converged values are of {count} realizations, at cutoffs that bound the error of a

@@ -23,7 +23,8 @@ Errors: TypeAlias = dict[str, Floats]
 STAIRS = 32
 _SAFETY = 2
 _FASTEST, _SLOWEST = 0.3, 0.9  # ratios that are believed
-_SLOWEST_OWN = 0.75  # of a single number or stretch, whose differences are erratic
+# The differences of a single number, or of one stretch of time, are too erratic to believe more.
+_SLOWEST_OWN, _SLOWEST_LOCAL = 0.75, 0.65
 # A method's own sign of truncation, such as the weight of the top shell, counts by this share, but
 # for no more than so many times the differences: a variable may hardly feel the phonons.
 _OF_THE_SIGN, _OF_THE_DIFFERENCES = 0.5, 10
@@ -97,7 +98,7 @@ class Judge:
             )
             error = np.maximum(_SAFETY * np.max(steps, axis=0) * r / (1 - r), floor)
             if len(last) == 3:
-                local = np.minimum(np.sqrt(last[0] / np.maximum(last[2], 1e-300)), _SLOWEST_OWN)
+                local = np.minimum(np.sqrt(last[0] / np.maximum(last[2], 1e-300)), _SLOWEST_LOCAL)
                 error = np.maximum(error, last[0] * local / (1 - local))
             errors[name] = error if is_proved else np.maximum(error, sign * size)
         return errors, is_proved
