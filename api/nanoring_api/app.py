@@ -24,8 +24,8 @@ from nanoring_storage.storage import Storage
 from nanoring_storage.tokens import digest
 from nanoring_worker.broker import Notifier, make_app
 
-_DESCRIPTION = """Disorder ensembles of Davydov D1 exciton dynamics. Energies are in cm⁻¹, times in
-fs and lengths in Å, as the names of the fields say. Sites count from 0."""
+_DESCRIPTION = """Disorder ensembles of exciton dynamics. Energies are in cm⁻¹, times in fs
+and lengths in Å, as the names of the fields say. Sites count from 0."""
 # Routes read their bodies through `bodies.body`, so FastAPI does not know of these.
 _MODELS = (
     JobRequest,

@@ -13,7 +13,7 @@ from nanoring._cli.output import Exit, complain, exit_code
 from nanoring_engine.base.errors import NanoringError
 
 app = typer.Typer(
-    help="Disorder ensembles of Davydov D1 exciton dynamics.\n\n"
+    help="Disorder ensembles of exciton dynamics.\n\n"
     "Commands talk to NANORING_URL with NANORING_TOKEN, or else to the local `nanoring serve`.",
     epilog="Exit codes: 0 done; 1 the job failed or was cancelled; 2 a mistake in the command, a "
     "spec or a file; 3 the service or a device is missing, or refused; 130 interrupted.",
