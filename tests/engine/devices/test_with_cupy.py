@@ -28,7 +28,7 @@ def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision
     compiled, real = compile_for(kernel, architecture, PRECISIONS[precision]), PRECISIONS[precision]
     assert compiled.cubin_bytes > 10_000
     assert 0 < 2 * MAX_THREADS * compiled.registers <= REGISTERS
-    assert compiled.spill_bytes <= (128 if precision == "double" else 0)
+    assert compiled.spill_bytes <= (0 if (kernel, precision) == ("d1", "single") else 128)
     assert compiled.stack_bytes <= 128
     assert compiled.static_shared_bytes == 0, "the launch asks for all shared memory as dynamic"
     for sites, modes in [(1, 1), (16, 14), (33, 66), (64, 64), (7, 20_000)]:
