@@ -75,6 +75,22 @@ def test_a_job_from_submission_to_deletion(service, token, tmp_path):
     nanoring("status", job, code=2)
 
 
+@on_sqlite
+def test_warnings_truncation_errors_and_a_range_of_costs_are_shown(service, token, tmp_path):
+    def nanoring(*arguments):
+        env = {"NANORING_URL": service.url, "NANORING_TOKEN": token}
+        return command(*arguments, env=env, cwd=tmp_path)
+
+    solver = {"method": "converged", "target_error": 1e-4, "budget_cpu_seconds": 0.1}
+    (tmp_path / "spec.json").write_text(json.dumps(SMALL | {"solver": solver}))
+    assert "by the cutoffs that are found" in nanoring("estimate", "spec.json").stdout
+    shown = nanoring("watch", nanoring("submit", "spec.json").stdout.strip())
+    assert ", truncation error " in shown.stdout
+    assert "Warning" in shown.stderr
+    assert "budget" in shown.stderr
+    assert "(1 warning)" in nanoring("list").stdout
+
+
 @pytest.mark.parametrize("interrupt", [None, signal.SIGINT])
 def test_run_starts_a_private_service_and_leaves_nothing_behind(tmp_path, monkeypatch, interrupt):
     (tmp_path / "spec.json").write_text(json.dumps(endless() if interrupt else SMALL))
