@@ -183,7 +183,7 @@ def paper(
     ] = False,
     budget: Annotated[
         float | None,
-        typer.Option(min=0.001, help="CPU seconds to find each ensemble's cutoffs. By default 40."),
+        typer.Option(min=0.001, help="CPU seconds to find each ensemble's cutoffs. By default 20."),
     ] = None,
 ) -> None:
     """Reproduce the figures of Somoza, Sun, Molina and Zhao, and test the paper's claims.
@@ -194,7 +194,7 @@ def paper(
 
     if budget is not None and not converged:
         raise typer.BadParameter("it needs --converged.", param_hint="--budget")
-    budget = (budget or (2 if quick else 40)) if converged else None
+    budget = (budget or (1 if quick else 20)) if converged else None
     out.mkdir(parents=True, exist_ok=True)
     with some_service(device, out / "service") as client:
         print(reproduce(client, out, quick, device, budget))

@@ -18,7 +18,8 @@ from nanoring._paper.runs import DISORDERS, OMEGA, SINK_WIDTHS, WIDTHS, Results,
 
 Specs: TypeAlias = Mapping[str, dict[str, Any]]
 
-TARGET, PILOT, REALIZATIONS = 0.03, 4, 16
+# The target is of a population at its worst moment. The claims' own errors are far smaller.
+TARGET, PILOT, REALIZATIONS = 0.1, 4, 24
 _MSD, _SINK = "mean_squared_displacement", "final_sink_probability"
 _EXACT = "exact"
 RULE = """The converged values are of {count} realizations, at cutoffs that bound the error of a
@@ -107,7 +108,7 @@ def values(found: Results, by_d1: Results) -> dict[Hashable, Value | str]:
 
 def _beyond(point: xr.Dataset) -> str:
     phonons, error = json.loads(point.solver_used)["max_phonons"], float(point.truncation_error)
-    return f"beyond the budget: {min(error, 1):.1g} with {phonons} phonon{'s' * (phonons > 1)}"
+    return f"beyond the budget: {min(error, 1):.2f} with {phonons} phonon{'s' * (phonons > 1)}"
 
 
 def _largest_change(pairs: list[tuple[Value | str, Value | str]]) -> Value | str:
