@@ -55,7 +55,7 @@ def upgraded(request, tmp_path_factory):
         settings = Settings(data_dir=folder / "data", database_url=url)
         service.storage = stack.enter_context(closing(Storage(settings)))
         if patch:  # Python only prints an error in sitecustomize
-            assert service.admin.estimate(JOBS["fock unfinished"]["spec"])["chunks"] > 50
+            assert service.admin.estimate(JOBS["warm unfinished"]["spec"])["chunks"] > 50
             assert service.admin.estimate(JOBS["check cancelled"]["spec"])["realizations"] < 64
         yield service
 
