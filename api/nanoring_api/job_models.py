@@ -60,7 +60,7 @@ class Estimate(Reply):
     """The pieces that workers can take at the same time."""
     cpu_seconds: float
     """The time on one core in s, usually within a factor of two."""
-    cpu_seconds_range: tuple[float, float]
+    cpu_seconds_range: list[float] = Field(min_length=2, max_length=2)
     """The least and the most. They differ where the method has yet to find its cutoffs."""
     stored_bytes: int
     """The size of the result's arrays in bytes."""

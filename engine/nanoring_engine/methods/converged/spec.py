@@ -11,6 +11,7 @@ class ConvergedSolver(Model):
     """Fock for discrete modes or HEOM for a spectral density, with its cutoffs found for you."""
 
     method: Literal["converged"] = "converged"
+    """Finds the cutoffs that meet `target_error`."""
     target_error: float = Field(0.01, ge=1e-6, le=0.3)
     """The largest truncation error of the mean population at any time and site, or of a spectrum as
     a fraction of its peak."""

@@ -13,6 +13,7 @@ class Solver(Controls):
     """The Davydov D1 ansatz: fast at any size, but an approximation."""
 
     method: Literal["d1"] = "d1"
+    """The Davydov D1 ansatz: fast, and approximate."""
     max_phonons: int | None = Field(None, ge=1, le=200)
     """Always null: D1 has no cutoff."""
     tolerance: Tolerance = None

@@ -12,6 +12,7 @@ class FockSolver(Controls):
     """The whole wave function of the exciton and discrete modes, up to a number of phonons."""
 
     method: Literal["fock"] = "fock"
+    """The whole wave function, up to `max_phonons` quanta."""
     max_phonons: int | None = Field(None, ge=1, le=200)
     """The most quanta in all modes together. By default 4."""
     tolerance: Tolerance = None

@@ -13,6 +13,7 @@ class HeomSolver(Controls):
     """The hierarchical equations of motion, for phonons of the type `spectral_density`."""
 
     method: Literal["heom"] = "heom"
+    """The hierarchical equations of motion."""
     depth: int = Field(4, ge=1, le=DEEPEST)
     """The number of tiers of auxiliary matrices."""
     bath_terms: int = Field(1, ge=0, le=MOST_BATH_TERMS)
