@@ -4,6 +4,7 @@ It imports only the library that it needs, and nothing of nanoring, so that it s
 """
 
 import contextlib
+import errno
 import io
 import json
 import math
@@ -176,6 +177,8 @@ def main(reader: str, path: str, limits: str, *arguments: str) -> None:
     except (MemoryError, ImportError):  # a library that does not fit fails to load
         raise
     except Exception as error:  # these libraries have no one error for damage
+        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+            raise
         cause = str(error).replace(path, "the file").strip()[:200] or type(error).__name__
         reply = {"fault": f"cannot be read: {cause}", "remedy": "Correct it, or save it again."}
     print(json.dumps(reply))

@@ -9,7 +9,8 @@ import pytest
 
 import nanoring
 from nanoring import FileWarning, SpecError
-from nanoring_engine.model.phonons import SpectralDensity
+from nanoring_engine.specs import make_plan
+from support.engine import custom
 from support.files import FILES, read, warned
 
 LAMBDAS = "100 2.0\n250 3.5\n750 12.0"
@@ -22,7 +23,8 @@ def modes(found):
 
 def reorganization(phonons):
     """As the solver's own quadrature finds it."""
-    return SpectralDensity(**phonons).completed(1).cut().reorganization
+    spec = {"kind": "dynamics", "system": custom([[0]]), "phonons": phonons}
+    return make_plan(spec).spec.phonons.cuts(1)[0].reorganization
 
 
 @pytest.mark.parametrize(
