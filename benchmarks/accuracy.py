@@ -14,7 +14,6 @@ import nanoring
 from benchmarks.heom import qutip_solver
 from benchmarks.measure import Row, example
 from benchmarks.service import running
-from nanoring_engine.base.units import RAD_PER_FS
 
 _CUTOFFS = {0.001: 2, 0.02: 3, 0.1: 4, 0.25: 5, 0.5: 6}  # of Fock, for each S
 _WIDTHS = (0, 100, 300, 700)
@@ -119,7 +118,7 @@ def _heom(reorganization: float, times_fs: Any, depth: int) -> Any:
 
     drude = {"reorganization_cm1": reorganization, "rate_cm1": _RATE}
     solver, site = qutip_solver(_DIMER, drude, _TEMPERATURE, depth, 2), qutip.fock_dm(2, 0)
-    return solver.run(site, times_fs * RAD_PER_FS, e_ops=[site]).expect[0].real
+    return solver.run(site, times_fs, e_ops=[site]).expect[0].real
 
 
 def _against_heom() -> Iterator[Row]:

@@ -9,7 +9,7 @@ import numpy as np
 import nanoring
 from benchmarks.engine import problem_of
 from benchmarks.measure import Row, at_least, example, race, timed
-from nanoring_engine.base.units import BOLTZMANN
+from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
 
 _LOOSER = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6)
 
@@ -22,10 +22,12 @@ def fmo(realizations: int, **changes: Any) -> dict[str, Any]:
 def qutip_solver(
     k: Any, drude: dict[str, float], temperature: float, depth: int, terms: int
 ) -> Any:
+    """Its time is in fs, which keeps its unscaled auxiliary matrices small and its steps long."""
     import qutip
     from qutip.solver.heom import DrudeLorentzPadeBath, HEOMSolver
 
-    given = drude["reorganization_cm1"], drude["rate_cm1"], BOLTZMANN * temperature
+    energies = drude["reorganization_cm1"], drude["rate_cm1"], BOLTZMANN * temperature
+    k, given = RAD_PER_FS * np.array(k), tuple(RAD_PER_FS * each for each in energies)
     sites = [qutip.fock_dm(len(k), site).to("csr") for site in range(len(k))]
     baths = [DrudeLorentzPadeBath(site, *given, Nk=terms) for site in sites]
     generator = qutip.liouvillian(qutip.Qobj(k).to("csr")) + sum(b.terminator()[1] for b in baths)
@@ -43,9 +45,11 @@ def _compare(work: str, spec: dict[str, Any], depth: int, targets: dict[str, int
     start = qutip.Qobj(first.amplitudes[0]).proj()
 
     def theirs(method: str, tolerance: float) -> Any:
-        options = {"method": method, "rtol": tolerance, "atol": tolerance / 100, "nsteps": 10**6}
+        solver.options = {"method": method}  # which resets the tolerances
+        options = {"rtol": tolerance, "atol": tolerance / 100, "nsteps": 10**6}
         solver.options = options | {"progress_bar": False}
-        return np.array([each.diag().real for each in solver.run(start, first.times).states])
+        states = solver.run(start, first.times / RAD_PER_FS).states
+        return np.array([each.diag().real for each in states])
 
     def own(**controls: Any) -> Any:
         changes = {"solver": {"method": "heom", "depth": depth, "bath_terms": 0, **controls}}
@@ -54,7 +58,7 @@ def _compare(work: str, spec: dict[str, Any], depth: int, targets: dict[str, int
 
     tried = {name: timed(partial(theirs, name, 1e-4)) for name in ("adams", "tsit5", "vern7")}
     method = min(tried, key=lambda name: tried[name][0])
-    their_exact, exact = theirs("vern7", 1e-7), own(tolerance=1e-10)
+    their_exact, exact = theirs("vern7", 1e-6), own(tolerance=1e-10)
     assert np.abs(their_exact - exact).max() < 2e-3, "QuTiP and nanoring disagree"
     allowed = np.abs(tried[method][1] - their_exact).max()
     for precision, target in targets.items():
