@@ -54,7 +54,7 @@ def against_qutip() -> Iterator[Row]:
     for precision, (tolerance, their_tolerance, target) in _SETTINGS.items():
         own = partial(_population, spec, precision=precision, tolerance=tolerance)
         tried, fast = {}, np.inf
-        for method in ("adams", "vern7", "tsit5"):
+        for method in ("adams", "vern7", "tsit5", "dop853"):
             tried[method] = timed(partial(theirs, method, their_tolerance))
             fast = min(fast, race({"own": own}, 2)["own"])
         method = min(tried, key=lambda name: tried[name][0])
