@@ -2,9 +2,9 @@
 
 import json
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, model_validator
 
 from nanoring_engine.base.validation import ONE_LINE, Model
 from nanoring_engine.specs import Base, CheckOptions, Spec
@@ -33,18 +33,40 @@ class JobUpdate(Model):
     """Whether every user may read it."""
 
 
-class JobRequest(JobUpdate):
+class Submitted(JobUpdate):
+    """A request with a spec, which remembers that spec as it was sent."""
+
+    _sent: dict[str, Any]
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _remember(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        request = validate(data)
+        request._sent = data
+        return request
+
+    def submitted_spec(self) -> dict[str, Any]:
+        return dict(self._sent["spec"])
+
+
+class JobRequest(Submitted):
     """A job to run or to estimate."""
 
     spec: Spec
     """What to compute."""
 
 
-class CheckRequest(JobUpdate, CheckOptions):
+class CheckRequest(Submitted, CheckOptions):
     """A spec whose errors are to be found."""
 
     spec: Base
     """Dynamics or a spectrum, by the method d1."""
+
+    def submitted_spec(self) -> dict[str, Any]:
+        options = {
+            key: each for key, each in self._sent.items() if key in CheckOptions.model_fields
+        }
+        return {"kind": "check", "base": self._sent["spec"], **options}
 
 
 class Reply(BaseModel):
@@ -142,6 +164,9 @@ class Job(ListedJob):
 
     spec: dict[str, Any]
     """With every default filled in."""
+    submitted_spec: dict[str, Any]
+    """As it was first given, so that what was automatic stays so when it is edited. For a job that
+    version 0.1.0 stored it is `spec`."""
 
 
 class JobPage(Reply):
@@ -158,7 +183,9 @@ def listed(status: JobStatus) -> ListedJob:
 
 
 def whole(status: JobStatus) -> Job:
-    return Job(**_fields(status), spec=json.loads(status.spec or "{}"))
+    spec = json.loads(status.spec or "{}")
+    submitted = json.loads(status.submitted_spec) if status.submitted_spec else spec
+    return Job(**_fields(status), spec=spec, submitted_spec=submitted)
 
 
 def moment(seconds: float) -> datetime:

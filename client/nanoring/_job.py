@@ -60,6 +60,12 @@ class Job:
             self.refresh()
         return dict(self._status["spec"])
 
+    @property
+    def submitted_spec(self) -> dict[str, Any]:
+        """As it was first given. Edit this one, and what was automatic stays automatic."""
+        completed = self.spec  # which is all that a service of version 0.1.0 has
+        return dict(self._status.get("submitted_spec", completed))
+
     def refresh(self) -> Self:
         return self._ask("GET")
 

@@ -140,6 +140,22 @@ def test_watch_and_cancel_a_running_job_and_bring_a_molecule(page, client):
     expect(page.get_by_label("Token")).to_be_visible()
 
 
+def test_an_automatic_window_stays_automatic_when_a_job_is_edited(page, client):
+    spec = {"kind": "absorption", "disorder": {"site_sigma_cm1": 10}}
+    job = client.submit(spec, name="narrow", device="cuda")
+    page.get_by_role("link", name="narrow").click()
+    expect(page.locator("pre").first).to_contain_text("site_sigma_cm1")
+    expect(page.locator("pre").first).not_to_contain_text("spectrum")
+    page.get_by_role("button", name="Edit as new").click()
+    page.get_by_label("Site disorder σ (cm⁻¹)").fill("600")
+    page.get_by_label("Device").select_option("cuda")
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator(".state")).to_have_text("queued")
+    edited = next(client.jobs())
+    assert edited.submitted_spec == spec | {"disorder": {"site_sigma_cm1": 600}}
+    assert edited.spec["spectrum"] != job.spec["spectrum"]
+
+
 def test_a_method_is_chosen_and_its_errors_and_warnings_are_shown(page):
     def submit():
         page.get_by_role("button", name="Submit").click()

@@ -1,5 +1,6 @@
 """A job's life, through the real service."""
 
+import json
 import time
 
 import pytest
@@ -59,7 +60,22 @@ def test_an_identical_spec_is_computed_once(service, client, http):
     for spec in (spelled, job.spec):
         again = http.post("/v1/jobs", json={"spec": spec})
         assert (again.status_code, again.json()["id"]) == (200, job.id)
+        assert again.json()["submitted_spec"] == {"kind": "dynamics", "time": {"stop_fs": 10}}
     assert service.chunks_done(job) == ["0"]
+
+
+def test_the_submitted_spec_keeps_what_was_automatic(client):
+    def submit(spec):
+        return client.submit(spec, device="cuda")  # so that nothing is computed
+
+    narrow = {"disorder": {"site_sigma_cm1": 10}, "kind": "absorption"}
+    wide = {"disorder": {"site_sigma_cm1": 600}}
+    sweep = {"kind": "sweep", "base": narrow, "axes": {"disorder.site_sigma_cm1": [10, 20]}}
+    assert submit(sweep).submitted_spec == sweep
+    job = submit(narrow)  # until now only a part of the sweep
+    assert json.dumps(next(client.jobs(kind="absorption")).submitted_spec) == json.dumps(narrow)
+    window = submit(job.submitted_spec | wide).spec["spectrum"]
+    assert window == client.estimate(narrow | wide)["spec"]["spectrum"] != job.spec["spectrum"]
 
 
 def test_an_estimate_runs_nothing_and_is_near_the_truth(client):
@@ -172,5 +188,12 @@ def test_the_check_route(client):
     job = client.check(spec, realizations=1, max_phonons=2, name="dimer", device="cpu").wait()
     assert (job.spec["kind"], job.status["name"], job.status["device"]) == ("check", "dimer", "cpu")
     assert job.read("ansatz_error", quantity="population") > 0
+    assert job.submitted_spec == {
+        "kind": "check",
+        "base": spec,
+        "realizations": 1,
+        "max_phonons": 2,
+    }
+    assert client.submit(job.submitted_spec).id == job.id
     with pytest.raises(ServiceError, match=r"spec\.sink\.sites"):
         client.check({"kind": "dynamics", "sink": {"sites": [99]}})

@@ -79,7 +79,7 @@ def assert_is_found(service, name):
     for spec in (JOBS[name]["spec"], completed):
         reply = service.api.post("/v1/jobs", json={"spec": spec})
         assert (reply.status_code, reply.json()["id"]) == (200, JOBS[name]["id"])
-        assert reply.json()["spec"] == completed
+        assert reply.json()["spec"] == reply.json()["submitted_spec"] == completed
 
 
 @pytest.mark.parametrize("name", FINISHED)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from nanoring_api import job_models as models
 from nanoring_api.bodies import body, describe
 from nanoring_api.context import WORD, Caller, JobId, Service, TheService
-from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
+from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate, Submitted
 from nanoring_api.problems import documented
 from nanoring_engine.base.errors import SpecError, under
 from nanoring_engine.base.validation import ONE_LINE
@@ -64,10 +64,11 @@ def _plan(spec: Spec, service: Service) -> Plan:
 
 
 def _submit(
-    plan: Plan, request: JobUpdate, user: str, service: Service, reply: Response
+    plan: Plan, request: Submitted, user: str, service: Service, reply: Response
 ) -> models.Job:
     options = JobOptions(**{name: getattr(request, name) for name in JobUpdate.model_fields})
-    job_id, is_new = service.storage.jobs.submit(user, plan, options)
+    submitted = json.dumps(request.submitted_spec(), separators=(",", ":"))
+    job_id, is_new = service.storage.jobs.submit(user, plan, options, submitted)
     service.notifier.notify()
     reply.status_code = 202 if is_new else 200
     reply.headers["Location"] = f"/v1/jobs/{job_id}"

@@ -161,7 +161,7 @@ export function formView(sourceId) {
     examples = await json("examples");
     preset.append(...options(Object.keys(examples)));
     preset.value = sourceId ? "" : "lh2";
-    await replace(sourceId ? (await json(`jobs/${sourceId}`)).spec : structuredClone(examples.lh2));
+    await replace(sourceId ? (await json(`jobs/${sourceId}`)).submitted_spec : structuredClone(examples.lh2));
   })().catch((error) => notify(error.message));
 
   return el(

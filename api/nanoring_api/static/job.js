@@ -113,7 +113,7 @@ export function jobView(id) {
       .map(([name, each]) => [name, shown(each, job.summary[name + TRUNCATION])]);
     fill(summary, rows.length > 0 && table(["Summary", "Value"], rows));
     if (job.kind === "check" && job.state === "succeeded") fill(errors, await errorsOfCheck(path));
-    if (!drawn.key) code.show({ spec: job.spec, ...(job.name && { name: job.name }) });
+    if (!drawn.key) code.show({ spec: job.submitted_spec, ...(job.name && { name: job.name }) });
     // A picture costs the service about a second, so a running job gets one every few.
     const key = `${job.state} ${job.progress.done}`;
     if (key !== drawn.key && (!isActive || Date.now() - drawn.at > 3000)) {

@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, update
 
 from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
@@ -61,8 +61,10 @@ class Admission:
         self._plans = {each.fingerprint: each for each in (plan, *self._parts)}
         self._rows = {key: _row(user, each) for key, each in self._plans.items()}
 
-    def submit(self, session: Transaction, options: JobOptions) -> tuple[Job, bool]:
-        """The job, and whether it is new to its user."""
+    def submit(
+        self, session: Transaction, options: JobOptions, submitted: str | None
+    ) -> tuple[Job, bool]:
+        """The job, and whether it is new to its user. One that is not keeps its first spelling."""
         known = self._known(session)
         job = known.get(self._plan.fingerprint, self._rows[self._plan.fingerprint])
         is_new = not job.listed
@@ -73,6 +75,7 @@ class Admission:
         if is_new:
             job.listed, job.name, job.shared = True, options.name, options.shared
             set_tags(session, job, options.tags)
+            session.execute(update(JobSpec).filter_by(job_id=job.id).values(submitted=submitted))
             lifecycle.log.info(
                 "job=%s submitted by %s: %d realizations", job.id, job.owner, job.total
             )

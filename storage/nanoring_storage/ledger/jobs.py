@@ -39,18 +39,20 @@ class Jobs:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
 
-    def submit(self, user: str, plan: Plan, options: JobOptions) -> tuple[str, bool]:
-        """The job's id, and whether it is new."""
+    def submit(
+        self, user: str, plan: Plan, options: JobOptions, submitted: str | None = None
+    ) -> tuple[str, bool]:
+        """The job's id, and whether it is new. `submitted` is the spec's JSON as it was given."""
         admission = Admission(user, plan, self._settings)
         with self._database.write() as session:
-            job, is_new = admission.submit(session, options)
+            job, is_new = admission.submit(session, options, submitted)
             return job.id, is_new
 
     def status(self, user: str, job_id: str) -> JobStatus:
         with self._database.read() as session:
             job = visible(session, user, job_id)
             (status,) = self._statuses(session, [job])
-            return status.with_spec(session.get_one(JobSpec, job_id).text)
+            return status.with_spec(session.get_one(JobSpec, job_id))
 
     def get(self, user: str, job_id: str) -> Job:
         with self._database.read() as session:

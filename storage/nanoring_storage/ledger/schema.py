@@ -157,7 +157,8 @@ class JobSpec(Base):
 
     __tablename__ = "job_specs"
     job_id: Mapped[str] = _job_key()
-    text: Mapped[str]
+    text: Mapped[str]  # completed
+    submitted: Mapped[str | None]  # as its user gave it; null for a mere part, and from 0.1.0
     findings: Mapped[str | None]  # of its search for cutoffs, as JSON
 
 

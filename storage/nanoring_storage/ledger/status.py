@@ -8,7 +8,7 @@ from sqlalchemy import distinct, func, select
 from sqlalchemy.orm import Session
 
 from nanoring_storage.ledger.lifecycle import parts_of
-from nanoring_storage.ledger.schema import ACTIVE, Job, JobTag, Task, Worker
+from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Task, Worker
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,10 @@ class JobStatus:
     waiting_for: str | None
     stage: str | None
     spec: str | None = None
+    submitted_spec: str | None = None
 
-    def with_spec(self, spec: str) -> "JobStatus":
-        return replace(self, spec=spec)
+    def with_spec(self, spec: JobSpec) -> "JobStatus":
+        return replace(self, spec=spec.text, submitted_spec=spec.submitted)
 
 
 def live_workers(session: Session, seen_since: float) -> Counter[str]:
