@@ -23,6 +23,7 @@ from nanoring_storage.installation import migrate
 from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.jobs import Filter
 from nanoring_storage.ledger.schema import Job
+from nanoring_storage.ledger.sizing import Offer
 from nanoring_storage.settings import Settings
 from nanoring_storage.storage import Storage
 from support.service import Service, until
@@ -140,10 +141,10 @@ def large_ledger() -> Iterator[Row]:
             storage.jobs.page("user1", wanted, None, 20)
 
     def dispatch(storage: Storage) -> None:
-        assert storage.tasks.is_work_due("cpu")
-        lease = storage.tasks.claim("worker", "cpu", lambda _: 1)
+        assert storage.leases.is_work_due("cpu")
+        lease = storage.leases.claim("worker", "cpu", lambda _: Offer())
         assert lease is not None
-        storage.tasks.finish_chunk(lease, lease.chunks[0], 1)
+        storage.tasks.finish_chunks(lease, 1, 1)
 
     with (
         tempfile.TemporaryDirectory() as folder,

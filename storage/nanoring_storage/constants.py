@@ -1,3 +1,12 @@
 """What the ledger and the store agree on."""
 
+from typing import NamedTuple
+
 REDUCTION = -1  # the index of the task that merges a job's chunks, and in the end publishes them
+
+
+class Batch(NamedTuple):
+    """Consecutive chunks that one attempt has finished: one task, and one pair of files."""
+
+    chunks: range
+    token: str

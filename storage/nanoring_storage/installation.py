@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from sqlalchemy import select
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
@@ -29,6 +30,8 @@ def migrate(settings: Settings) -> None:
     try:
         with database.write() as session:
             upgrade_schema(session, str(database))
+            # No job may change while corrections are applied and the version moves.
+            session.execute(select(User.name).with_for_update(key_share=True))
             if session.get(Fact, "store_id") is None:
                 _adopt_store(session, settings.store_path)
             _check_store(session, settings.store_path)

@@ -1,9 +1,10 @@
 """Reads results: the published store, or the mean so far."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
+from itertools import chain
 
 import xarray as xr
 
@@ -11,14 +12,15 @@ from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
 from nanoring_engine.ensembles.result import assemble, combine, with_warning
 from nanoring_engine.ensembles.tally import Tally, merge
 from nanoring_engine.specs import make_plan
-from nanoring_storage.constants import REDUCTION
+from nanoring_storage.constants import Batch
 from nanoring_storage.errors import ConflictError, DamagedError
 from nanoring_storage.ledger.jobs import Jobs
 from nanoring_storage.ledger.schema import Job
 from nanoring_storage.ledger.tasks import Tasks
 from nanoring_storage.settings import Settings
-from nanoring_storage.store.folders import DamagedChunkError, JobFolder, Wanted, everything
+from nanoring_storage.store.folders import DamagedChunkError, JobFolder, everything
 from nanoring_storage.store.published import Published
+from nanoring_storage.store.records import Wanted
 
 
 class Results:
@@ -69,12 +71,12 @@ class Results:
             raise ConflictError(f"The job is {job.state}, and has nothing to show yet.")
         return found.assign_attrs(with_warning(found.attrs, job.outdated_warning), partial=1)
 
-    def tally(self, job: Job, tokens: Mapping[int, str], wanted: Wanted = everything) -> Tally:
-        """The running tally, and then those of the chunks that are not in it yet."""
+    def tally(self, job: Job, batches: Sequence[Batch], wanted: Wanted = everything) -> Tally:
+        """The running tally, and then those of the batches' chunks that are not in it yet."""
         folder = self.folder(job.id)
-        files = {REDUCTION: job.merged_token} if job.merged_token else {}
-        files |= {chunk: token for chunk, token in tokens.items() if chunk >= job.merged}
-        return merge(merge(folder.read_tallies(*file, wanted)) for file in files.items())
+        running = folder.read_merged(job.merged_token, wanted) if job.merged_token else ()
+        chunks = (folder.read_tallies(batch, job.merged, wanted) for batch in batches)
+        return merge(map(merge, chain([running], *chunks)))
 
     def _so_far(self, job: Job, plan: Plan, wanted: Wanted) -> xr.Dataset | None:
         if isinstance(plan, CompositePlan):
@@ -87,15 +89,15 @@ class Results:
             return combined if combined is not None and combined.variables else None
         assert isinstance(plan, EnsemblePlan)
         while True:
-            before, tokens = self._tasks.finished_chunks(job.id)
+            before, batches = self._tasks.finished(job.id)
             if before is not None and before.state == "succeeded":
                 return self.published(before).dataset
-            if before is None or not tokens:
+            if before is None or not before.done:
                 return None
             try:
-                return assemble(plan, self.tally(before, tokens, wanted))
+                return assemble(plan, self.tally(before, batches, wanted))
             except DamagedChunkError:
-                after, _ = self._tasks.finished_chunks(job.id)
+                after, _ = self._tasks.finished(job.id)
                 if after and (after.merged_token, after.state) == (
                     before.merged_token,
                     before.state,

@@ -8,6 +8,7 @@ from nanoring_storage.installation import check_store
 from nanoring_storage.ledger.accounts import Accounts
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.jobs import Jobs
+from nanoring_storage.ledger.leases import Leases
 from nanoring_storage.ledger.schema import PendingDeletion
 from nanoring_storage.ledger.tasks import Tasks
 from nanoring_storage.ledger.workers import Workers
@@ -23,6 +24,7 @@ class Storage:
         self.database = database = Database(settings)
         self.accounts = Accounts(database, settings)
         self.jobs = Jobs(database, settings)
+        self.leases = Leases(database, settings)
         self.tasks = Tasks(database, settings)
         self.workers = Workers(database, settings)
         self.results = Results(settings, self.jobs, self.tasks)
@@ -46,10 +48,10 @@ class Storage:
             if each.since < cutoff and not (store / each.path).exists()
         ]
         if gone:
-            with self.database.write() as session:
-                session.execute(
-                    delete(PendingDeletion).where(PendingDeletion.path.in_(gone[:1000]))
-                )
+            path = PendingDeletion.path
+            old = select(path).where(path.in_(gone[:1000]), PendingDeletion.since < cutoff)
+            free = old.with_for_update(skip_locked=True).correlate(None)
+            self.database.execute(delete(PendingDeletion).where(path.in_(free)))
 
     def close(self) -> None:
         self.database.close()

@@ -216,7 +216,7 @@ def test_a_damaged_chunk_fails_the_job_and_retry_computes_only_that(service, cli
     assert job.cancel().progress["done"] < 12 * CHUNK
     (file,) = (service.store / job.id / "work").glob(f"0-*.{suffix}")
     content = bytearray(file.read_bytes())
-    content[content.index(b"NUMPY") + 130] ^= 1
+    content[2] ^= 1
     file.write_bytes(content)
     with pytest.raises(JobError, match=f"{file.name} of this job is missing or damaged"):
         job.retry().wait(60)

@@ -3,20 +3,21 @@
 import logging
 import shutil
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import TypeVar
 
 from nanoring_engine.base.errors import NanoringError
 from nanoring_engine.devices import Device
-from nanoring_engine.ensembles.chunks import compute_chunks
-from nanoring_storage.constants import REDUCTION
+from nanoring_engine.ensembles.chunks import Reduced, compute_chunks
 from nanoring_storage.errors import NotFoundError
 from nanoring_storage.ledger.database import UNAVAILABLE
-from nanoring_storage.ledger.tasks import Lease, LeaseLostError
+from nanoring_storage.ledger.leases import Lease
+from nanoring_storage.ledger.tasks import LeaseLostError
 from nanoring_storage.storage import Storage
 from nanoring_storage.store.folders import DamagedChunkError
+from nanoring_worker.pace import Pace
 from nanoring_worker.reduction import Reduction
 from nanoring_worker.search import Search
 
@@ -29,18 +30,36 @@ class StoppingError(Exception):
 
 
 class Attempt:
+    """`prepare`, `run` and `hand_in` come in this order, and may each have their own thread. Only
+    `run` uses the device. The first error is kept, and `hand_in` reports it."""
+
     def __init__(
-        self, storage: Storage, lease: Lease, device: Device, is_stopping: Callable[[], bool]
+        self,
+        storage: Storage,
+        lease: Lease,
+        device: Device,
+        pace: Pace,
+        is_stopping: Callable[[], bool],
     ) -> None:
         self.lease = lease
         self.is_lost = False  # set by the thread that renews the lease
         self.has_crashed = False  # on an error that nanoring did not foresee
         self._storage, self._tasks, self._device = storage, storage.tasks, device
-        self._is_stopping = is_stopping
+        self._pace, self._is_stopping = pace, is_stopping
         self._folder = storage.results.folder(lease.job.id)
+        self._computed: list[Reduced] = []
+        self._seconds = 0.0  # that those took
+        self._report: Callable[[], None] | None = None  # of an error, to the ledger
+
+    def prepare(self) -> None:
+        with self._keeping_error():
+            self._with_retries(partial(self._storage.results.plan, self.lease.job.id))
 
     def run(self) -> None:
-        try:
+        if self._report:
+            return
+        with self._keeping_error():
+            self._check_cancel()
             if self.lease.job.stage:
                 Search(
                     self._storage, self.lease, self._device, self._check_cancel, self._with_retries
@@ -49,18 +68,33 @@ class Attempt:
                 Reduction(self._storage, self.lease, self._check_cancel, self._with_retries).run()
             else:
                 self._compute()
+
+    def hand_in(self) -> None:
+        """Even after an error, the chunks before it are kept."""
+        if self._computed and not self.is_lost:
+            with self._keeping_error():
+                self._store()
+        if self._report:
+            with suppress(StoppingError):
+                with suppress(LeaseLostError):
+                    self._with_retries(self._report)
+                self._with_retries(self._clean_up)
+
+    @contextmanager
+    def _keeping_error(self) -> Iterator[None]:
+        try:
+            yield
             return
         except (LeaseLostError, NotFoundError):
             log.info("job=%s is no longer this worker's", self.lease.job.id)
+            self.is_lost = True
             report: Callable[[], None] = lambda: None  # noqa: E731
         except StoppingError:
             report = partial(self._tasks.release, self.lease)
         except Exception as error:
-            damaged = [error.chunk] if isinstance(error, DamagedChunkError) else []
+            damaged = error.chunk if isinstance(error, DamagedChunkError) else None
             report = partial(self._tasks.fail, self.lease, self._explain(error), damaged)
-        with suppress(LeaseLostError, StoppingError):
-            self._with_retries(report)
-            self._with_retries(self._clean_up)
+        self._report = self._report or report
 
     def _check_cancel(self) -> None:
         if self.is_lost:
@@ -79,29 +113,34 @@ class Attempt:
                 time.sleep(0.5)
 
     def _compute(self) -> None:
-        job, chunks, token = self.lease.job, self.lease.chunks, self.lease.token
+        job, chunks = self.lease.job, self.lease.chunks
         plan = self._with_retries(partial(self._storage.results.ensemble_plan, job.id))
         started = time.perf_counter()
         realizations, head = list(map(job.realizations, chunks)), self._folder.read_head(chunks[0])
-        results = compute_chunks(plan, realizations, self._device, self._check_cancel, head)
-        for chunk, reduced in zip(chunks, results, strict=True):
-            self._folder.write_chunk(chunk, token, reduced)
-            seconds, started = time.perf_counter() - started, time.perf_counter()
-            self._with_retries(partial(self._tasks.finish_chunk, self.lease, chunk, seconds))
-            log.info("job=%s chunk=%d done in %.2f s", job.id, chunk, seconds)
+        for reduced in compute_chunks(plan, realizations, self._device, self._check_cancel, head):
+            self._computed.append(reduced)
+            self._seconds = time.perf_counter() - started
+        if head is None:  # which would make the worker look faster than it is
+            self._pace.measure(plan, self._device, len(chunks), self._seconds)
+
+    def _store(self) -> None:
+        lease, count = self.lease, len(self._computed)
+        self._folder.write_batch(lease.chunks[0], lease.token, self._computed)
+        self._with_retries(partial(self._tasks.finish_chunks, lease, count, self._seconds))
+        for chunk in lease.chunks[:count]:
+            log.info("job=%s chunk=%d done in %.2f s", lease.job.id, chunk, self._seconds / count)
 
     def _clean_up(self) -> None:
         """Remove this attempt's files. The ledger is asked first, because a commit whose answer was
-        lost may have made some of them count."""
-        job, tokens = self._tasks.finished_chunks(self.lease.job.id)
+        lost may have made them count."""
+        job, batches = self._tasks.finished(self.lease.job.id, merged_too=True)
         if job is None or job.state == "succeeded":
             shutil.rmtree(self._folder.work if job else self._folder.path, ignore_errors=True)
             return
-        counted = tokens | {REDUCTION: job.merged_token}
-        for chunk in self.lease.chunks:
-            if counted.get(chunk) != self.lease.token:
-                with suppress(OSError):
-                    self._folder.discard(chunk, self.lease.token)
+        counted = [job.merged_token] if self.lease.is_reduction else [b.token for b in batches]
+        if self.lease.token not in counted:
+            with suppress(OSError):
+                self._folder.discard(self.lease.chunks[0], self.lease.token)
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, NanoringError):

@@ -9,9 +9,8 @@ from nanoring_engine.ensembles.chunks import Reduced
 from nanoring_engine.ensembles.plan import EnsemblePlan
 from nanoring_engine.ensembles.result import as_samples
 from nanoring_engine.ensembles.tally import Tally
-from nanoring_storage.constants import REDUCTION
+from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.ledger.schema import Job
-from nanoring_storage.ledger.tasks import Lease
 from nanoring_storage.results import Results
 
 log = logging.getLogger("nanoring.worker")
@@ -40,6 +39,7 @@ def take_over(
         return 0
 
     def samples(chunk: int) -> dict[str, HostArray]:
+        check_cancel()
         rows = slice(chunk * job.chunk_size, (chunk + 1) * job.chunk_size)
         return {
             name: stored[as_samples(name, variable)[0]].variable[rows].values
@@ -47,13 +47,12 @@ def take_over(
         }
 
     count = whole.count // job.chunk_size
-    for chunk in range(count):
-        check_cancel()
-        folder.write_samples(chunk, lease.token, samples(chunk))
+    if count and plan.kept(Keep.SAMPLES):
+        folder.write_samples(0, lease.token, map(samples, range(count)))
     if rest:
         folder.write_head(count, Reduced(rest, samples(count)))
     if count:
-        folder.write_tallies(REDUCTION, lease.takeover_token, [whole])
+        folder.write_merged(lease.takeover_token, [whole])
     taken = source.total if rest else whole.count
     log.info("job=%s takes over %d realizations of job=%s", job.id, taken, source.id)
     return count

@@ -8,15 +8,15 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 
-from nanoring_engine.devices import Device, open_device
+from nanoring_engine.devices import open_device
 from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger.database import UNAVAILABLE
-from nanoring_storage.ledger.schema import Job, Worker
+from nanoring_storage.ledger.leases import Lease
+from nanoring_storage.ledger.schema import Worker
 from nanoring_storage.storage import Storage
-from nanoring_worker.attempt import Attempt
 from nanoring_worker.broker import KINDS, Notifier
+from nanoring_worker.pipeline import Pipeline
 
 log = logging.getLogger("nanoring.worker")
 
@@ -37,14 +37,10 @@ class WorkerLoop:
         host, pid = socket.gethostname(), os.getpid()
         worker_id = f"{host}-{pid}-{secrets.token_hex(2)}"
         self._row = Worker(id=worker_id, host=host, pid=pid, kind=kind, device=device_name)
-        self._attempt: Attempt | None = None
+        self._pipeline: Pipeline | None = None  # made with the first work, which opens the device
         self._is_stopped = False
         self._working = threading.Lock()
         self._unanswered = 0  # notifications in a row
-
-    @cached_property
-    def _device(self) -> Device:
-        return open_device(self._kind)
 
     def start(self) -> None:
         lease = self._storage.settings.lease_seconds
@@ -66,43 +62,33 @@ class WorkerLoop:
         """Answer a notification."""
         with self._working:
             self._unanswered = 0
-            self._work_while_due()
+            self._pipeline = self._pipeline or Pipeline(
+                self._storage,
+                self._row.id,
+                open_device(self._kind),
+                lambda: self._is_stopped or self._is_stopping(),
+                self._wake_others,
+            )
+            try:
+                self._pipeline.work()
+            except SetupError as error:
+                log.error("This worker takes no more work. %s", error)
+                self.stop()
 
-    def _work_while_due(self) -> None:
-        tasks, device = self._storage.tasks, self._device
-        with suppress(*UNAVAILABLE):  # `_poll` notifies once the database is back
-            while not (self._is_stopped or self._is_stopping()) and tasks.is_work_due(self._kind):
-                try:
-                    lease = tasks.claim(self._row.id, self._kind, self._chunks_at_once)
-                except SetupError as error:
-                    log.error("This worker takes no more work. %s", error)
-                    self.stop()
-                    return
-                if lease is None:
-                    return
-                if lease.job.due:
-                    self._notifier.notify(KINDS if lease.job.device == "any" else [self._kind])
-                self._attempt = attempt = Attempt(self._storage, lease, device, self._is_stopping)
-                try:
-                    attempt.run()
-                finally:
-                    self._attempt = None
-                if attempt.has_crashed and device.kind == "cuda":
-                    os._exit(1)  # a CUDA error sticks to its process, and Celery starts another
-
-    def _chunks_at_once(self, job: Job) -> int:
-        return max(1, self._device.batch_size(job.bytes_each, job.seconds_each) // job.chunk_size)
+    def _wake_others(self, lease: Lease) -> None:
+        if lease.job.due:
+            self._notifier.notify(KINDS if lease.job.device == "any" else [self._kind])
 
     def _renew(self) -> None:
-        if (attempt := self._attempt) and not self._storage.tasks.renew(attempt.lease):
-            attempt.is_lost = True
+        if self._pipeline:
+            self._pipeline.renew()
 
     def _heartbeat(self) -> None:
         self._storage.workers.heartbeat(self._row)
 
     def _poll(self) -> None:
         """Make up for a notification that was lost or never sent, and for an expired lease."""
-        if self._working.locked() or not self._storage.tasks.is_work_due(self._kind):
+        if self._working.locked() or not self._storage.leases.is_work_due(self._kind):
             self._unanswered = 0
         elif self._unanswered < _MOST_UNANSWERED:
             self._unanswered += 1

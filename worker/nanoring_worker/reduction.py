@@ -3,8 +3,9 @@
 import json
 import logging
 import shutil
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain, islice
 from typing import Protocol, TypeVar
 
 import xarray as xr
@@ -14,10 +15,11 @@ from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan
 from nanoring_engine.ensembles.result import as_samples, combine, finish, summarise
 from nanoring_engine.ensembles.tally import Tally, merge
-from nanoring_storage.constants import REDUCTION
+from nanoring_storage.constants import REDUCTION, Batch
 from nanoring_storage.errors import ConflictError, DamagedError
+from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.ledger.schema import Job
-from nanoring_storage.ledger.tasks import Lease, LeaseLostError, Outcome
+from nanoring_storage.ledger.tasks import LeaseLostError, Outcome
 from nanoring_storage.storage import Storage
 from nanoring_storage.store.zarr_writer import StoreWriter
 from nanoring_worker.extension import take_over
@@ -57,14 +59,14 @@ class Reduction:
         if job.source_id:
             taken = self._take_over(plan, job.source_id)
             self._with_retries(partial(self._tasks.finish_takeover, self._lease, taken))
-        current, tokens = self._with_retries(partial(self._tasks.finished_chunks, job.id))
+        current, batches = self._with_retries(partial(self._tasks.finished, job.id))
         if current is None:
             raise LeaseLostError
-        self._merge(plan, current, tokens)
+        self._merge(plan, current, batches)
 
     def _take_over(self, plan: EnsemblePlan, source_id: str) -> int:
         """Returns how many whole chunks were taken over."""
-        source, _ = self._with_retries(partial(self._tasks.finished_chunks, source_id))
+        source, _ = self._with_retries(partial(self._tasks.finished, source_id))
         if source is None or source.correction:
             return 0
         try:
@@ -75,36 +77,43 @@ class Reduction:
             )
             return 0
 
-    def _merge(self, plan: EnsemblePlan, job: Job, tokens: Mapping[int, str]) -> None:
-        whole = tally = self._results.tally(job, {})
+    def _merge(self, plan: EnsemblePlan, job: Job, batches: Sequence[Batch]) -> None:
+        whole = tally = self._results.tally(job, [])
         rest: Sequence[Tally] = ()  # the pieces of an incomplete last chunk
-        merged = job.merged
-        while merged in tokens and not plan.is_enough(tally):
+        following = _in_a_row(batches, job.merged)
+        chunks = chain.from_iterable(self._folder.read_tallies(b, job.merged) for b in following)
+        while not plan.is_enough(tally) and (pieces := next(chunks, None)):
             self._check_cancel()
-            pieces = self._folder.read_tallies(merged, tokens[merged])
             tally = tally.then_chunk(merge(pieces))
             whole, rest = (whole, pieces) if tally.count % job.chunk_size else (tally, ())
-            merged += 1
         kept = [whole] if whole.count else []
-        is_over = tally.count == job.total or plan.is_enough(tally)
-        if is_over and all(chunk in tokens for chunk in range(merged)):
-            if job.family:
-                self._folder.write_tallies(REDUCTION, self._lease.token, [*kept, *rest])
-            self._finish(plan, tally, {chunk: tokens[chunk] for chunk in range(merged)})
-            return
+        if tally.count == job.total or plan.is_enough(tally):
+            _, every = self._with_retries(partial(self._tasks.finished, job.id, merged_too=True))
+            every, count = _in_a_row(every, 0), -(-tally.count // job.chunk_size)
+            if every and every[-1].chunks.stop >= count:  # or damaged samples are being replaced
+                if job.family:
+                    self._folder.write_merged(self._lease.token, [*kept, *rest])
+                self._finish(plan, tally, every, count)
+                return
         if kept:
-            self._folder.write_tallies(REDUCTION, self._lease.token, kept)
+            self._folder.write_merged(self._lease.token, kept)
         merged = whole.count // job.chunk_size
         self._with_retries(partial(self._tasks.finish_merge, self._lease, merged))
         self._folder.remove_tally(REDUCTION, job.merged_token or "")
-        for chunk in range(job.merged, merged):
-            self._folder.remove_tally(chunk, tokens[chunk])
+        for batch in following:
+            if batch.chunks.stop <= merged:
+                self._folder.remove_tally(batch.chunks.start, batch.token)
 
-    def _finish(self, plan: EnsemblePlan, tally: Tally, tokens: Mapping[int, str]) -> None:
+    def _finish(
+        self, plan: EnsemblePlan, tally: Tally, batches: Sequence[Batch], chunks: int
+    ) -> None:
+        """A target may have been met before the batches' end, after so many chunks."""
+
         def samples(name: str) -> Iterator[HostArray]:
-            for chunk, token in tokens.items():
+            stored = chain.from_iterable(self._folder.read_samples(b, name) for b in batches)
+            for values in islice(stored, chunks):
                 self._check_cancel()
-                yield self._folder.read_samples(chunk, token, name)
+                yield values
 
         result = finish(plan, tally, samples)
         writer = self._draft(result, plan.bytes_for(tally.count))
@@ -117,8 +126,8 @@ class Reduction:
         self._publish(result, writer, plan.bytes_for(tally.count))
 
     def _draft(self, result: xr.Dataset, size: int | None = None) -> StoreWriter:
-        self._folder.prepare(result.nbytes if size is None else size)
-        return StoreWriter(self._folder.draft(self._lease.token), result, self._check_cancel)
+        draft = self._folder.new_draft(self._lease.token, result.nbytes if size is None else size)
+        return StoreWriter(draft, result, self._check_cancel)
 
     def _publish(self, result: xr.Dataset, writer: StoreWriter, size: int) -> None:
         warnings, count = json.loads(result.attrs["warnings"]), result.attrs["realizations"]
@@ -126,3 +135,13 @@ class Reduction:
         put_in_place = partial(self._folder.put_in_place, self._lease.token)
         self._with_retries(partial(self._tasks.publish, self._lease, outcome, put_in_place))
         shutil.rmtree(self._folder.work, ignore_errors=True)
+
+
+def _in_a_row(batches: Sequence[Batch], start: int) -> list[Batch]:
+    """Those that hold the chunks from `start` up to the first that is not finished."""
+    found = []
+    for batch in batches:
+        if start in batch.chunks:
+            found.append(batch)
+            start = batch.chunks.stop
+    return found

@@ -13,7 +13,7 @@ from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.plan import EnsemblePlan, Trial
 from nanoring_engine.ensembles.trials import run_trial
-from nanoring_storage.ledger.tasks import Lease
+from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.storage import Storage
 from nanoring_worker.reduction import Retrier
 
@@ -56,7 +56,7 @@ class Search:
         """A job that extends another has the same pilot, and would find the same."""
         if (source_id := self._lease.job.source_id) is None:
             return None
-        source, _ = self._tasks.finished_chunks(source_id)
+        source, _ = self._tasks.finished(source_id)
         if source is None or source.correction:
             return None
         findings, _ = self._storage.jobs.findings_and_chunk_size(source_id)

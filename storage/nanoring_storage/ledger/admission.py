@@ -29,7 +29,7 @@ from nanoring_storage.ledger.schema import (
 from nanoring_storage.settings import Settings
 
 # Chunks are merged into the running tally when this many, or this much, have piled up.
-_MERGE_CHUNKS, _MERGE_BYTES = 32, 32 << 20
+_MERGE_CHUNKS, _MERGE_BYTES = 128, 32 << 20
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class _Source:
 
 
 class Admission:
-    """Making one is slow for a large spec, so do that before the ledger is locked."""
+    """Making one is slow for a large spec, so do that before the user is locked."""
 
     def __init__(self, user: str, plan: Plan, settings: Settings) -> None:
         self._user, self._plan, self._settings = user, plan, settings

@@ -44,7 +44,7 @@ class Jobs:
     ) -> tuple[str, bool]:
         """The job's id, and whether it is new. `submitted` is the spec's JSON as it was given."""
         admission = Admission(user, plan, self._settings)
-        with self._database.write() as session:
+        with self._database.write_for(user) as session:
             job, is_new = admission.submit(session, options, submitted)
             return job.id, is_new
 
@@ -107,7 +107,7 @@ class Jobs:
 
     def update(self, user: str, job_id: str, changes: dict[str, Any]) -> None:
         """Set some of the job's `JobOptions`."""
-        with self._database.write() as session:
+        with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             for name, value in changes.items():
                 if name == "tags":
@@ -120,7 +120,7 @@ class Jobs:
                 part.rank, part.device = job.rank, job.device
 
     def cancel(self, user: str, job_id: str) -> None:
-        with self._database.write() as session:
+        with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             if job.state in ACTIVE:
                 lifecycle.cancel(session, job)
@@ -134,7 +134,7 @@ class Jobs:
     def retry(self, user: str, job_id: str, plan: Plan, damaged: Collection[str]) -> None:
         """A job that has succeeded is computed again only if its store is among the damaged."""
         admission = Admission(user, plan, self._settings)
-        with self._database.write() as session:
+        with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             if job.outdated_warning:
                 raise ConflictError(job.outdated_warning)
@@ -146,7 +146,7 @@ class Jobs:
     def delete(self, user: str, job_id: str) -> None:
         """With the parts that only it has. A job that a running sweep needs stays until that is
         deleted, but is no longer listed."""
-        with self._database.write() as session:
+        with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             if session.scalar(lifecycle.active_parents(job_id).limit(1)):
                 job.listed = job.shared = False

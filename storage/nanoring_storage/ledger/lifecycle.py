@@ -1,8 +1,23 @@
-"""A job's changes of state, inside a writer's transaction."""
+"""A job's changes of state, under its owner's lock."""
 
 import logging
 
-from sqlalchemy import Select, case, delete, exists, func, select, update
+from sqlalchemy import (
+    Connection,
+    Select,
+    Text,
+    and_,
+    bindparam,
+    case,
+    delete,
+    exists,
+    func,
+    insert,
+    literal,
+    select,
+    union_all,
+    update,
+)
 from sqlalchemy.orm import Session
 
 from nanoring_storage.constants import REDUCTION
@@ -11,7 +26,45 @@ from nanoring_storage.ledger.schema import ACTIVE, Job, Part, State, Task
 
 log = logging.getLogger("nanoring.ledger")
 
-NOT_LEASED = {"state": "pending", "token": None, "worker_id": None, "expires_at": None}
+_NOT_LEASED = {"state": "pending", "token": None, "worker_id": None, "expires_at": None}
+
+# These run for every lease, and so are built once.
+_has_task = exists().where(Task.job_id == Job.id)
+_merge_end = Job.merged + Job.merge_every
+_can_merge = and_(  # all chunks up to there are finished
+    Job.next_chunk >= _merge_end,
+    *(
+        ~_has_task.where(Task.state == state, Task.chunk >= 0, Task.chunk < _merge_end)
+        for state in ("pending", "leased")
+    ),
+)
+_wants_reduction = (
+    Job.stage.is_not(None) | Job.source_id.is_not(None) | (Job.done == Job.total) | _can_merge
+)
+_ADD_REDUCTION = (
+    insert(Task)
+    .from_select(
+        ["job_id", "chunk"],
+        select(Job.id, literal(REDUCTION)).where(
+            Job.id == bindparam("job"), _wants_reduction, ~_has_task.where(Task.chunk == REDUCTION)
+        ),
+    )
+    .execution_options(preserve_rowcount=True)
+)
+_links = select(Part.job_id).where(Part.part_id == bindparam("job"))
+# A check can have the same part more than once.
+_times = _links.with_only_columns(func.count()).where(Part.job_id == Job.id).scalar_subquery()
+_ADVANCE = (
+    update(Job)
+    .where(
+        Job.id.in_(union_all(select(bindparam("job", type_=Text)), _links)),
+        Job.finished_at.is_(None),
+    )
+    .values(
+        done=Job.done + bindparam("more") * case((Job.parts == 0, 1), else_=_times),
+        busy_seconds=Job.busy_seconds + bindparam("seconds"),
+    )
+)
 
 
 def parts_of(job_id: str) -> Select[Job]:
@@ -34,24 +87,23 @@ def refresh(session: Transaction, job: Job) -> None:
     """Add a reduction if one is called for, and set `due`. Call it after any change to tasks."""
     if job.state not in ACTIVE:
         return
-    is_wanted = _follow_parts(session, job) if job.parts else _wants_reduction(session, job)
-    if is_wanted and session.get(Task, (job.id, REDUCTION)) is None:
+    if not job.parts:
+        session.flush()
+        session.connection().execute(_ADD_REDUCTION, {"job": job.id})
+    elif _follow_parts(session, job) and session.get(Task, (job.id, REDUCTION)) is None:
         session.add(Task(job_id=job.id, chunk=REDUCTION))
     if job.state in ACTIVE:
         pending = exists().where(Task.state == "pending", Task.job_id == job.id)
         job.due = bool(job.fresh_chunks or session.scalar(select(pending)))
-        _refresh_parents(session, job)
+        refresh_parents(session, job)
 
 
-def _wants_reduction(session: Transaction, job: Job) -> bool:
-    if job.stage or job.source_id or job.done == job.total:
-        return True
-    if job.done < (job.merged + job.merge_every) * job.chunk_size:
-        return False
-    # Only when all chunks up to the next in order are there, so that a reduction makes progress.
-    unfinished = Task.state.in_(("pending", "leased")), Task.chunk.between(0, job.merged)
-    is_held_up = session.scalar(select(exists().where(Task.job_id == job.id, *unfinished)))
-    return job.next_chunk > job.merged and not is_held_up
+def advance(connection: Connection, job_id: str, realizations: int, seconds: float) -> None:
+    """Count finished chunks, in the job and in those that wait for it. It stands in for `refresh`,
+    which would read all the parts of a sweep."""
+    connection.execute(_ADVANCE, {"job": job_id, "more": realizations, "seconds": seconds})
+    if connection.execute(_ADD_REDUCTION, {"job": job_id}).rowcount:
+        connection.execute(update(Job).filter_by(id=job_id).values(due=True))
 
 
 def _follow_parts(session: Transaction, job: Job) -> bool:
@@ -83,7 +135,7 @@ def _follow_parts(session: Transaction, job: Job) -> bool:
     return bool(succeeded == job.parts)
 
 
-def _refresh_parents(session: Transaction, job: Job) -> None:
+def refresh_parents(session: Transaction, job: Job) -> None:
     if not job.parts:
         for parent in session.scalars(active_parents(job.id)).all():
             refresh(session, parent)
@@ -97,9 +149,9 @@ def end(session: Transaction, job: Job, state: State, error: str | None = None) 
     else:
         session.execute(delete(Task).where(Task.job_id == job.id, Task.chunk == REDUCTION))
         held = (Task.state == "leased", Task.job_id == job.id)
-        session.execute(update(Task).where(*held).values(NOT_LEASED))
+        session.execute(update(Task).where(*held).values(_NOT_LEASED))
     log.info("job=%s %s%s", job.id, state, f": {error}" if error else "")
-    _refresh_parents(session, job)
+    refresh_parents(session, job)
 
 
 def cancel(session: Transaction, job: Job) -> None:

@@ -54,12 +54,14 @@ class Fact(Base):
 
 
 class User(Base):
+    """Its row's lock guards all that the user owns."""
+
     __tablename__ = "users"
     name: Mapped[str] = mapped_column(primary_key=True)
     stored_bytes: Mapped[int] = mapped_column(default=0)  # the sum over the user's jobs
     max_waiting_jobs: Mapped[int | None]  # null: the service's setting
     max_stored_bytes: Mapped[int | None]
-    # Where the user's latest work starts and ends on the fair-share clock; see `Tasks.claim`.
+    # The fair-share clock's time at the user's latest lease, and where that ends; see leases.py.
     share_start: Mapped[float] = mapped_column(default=0)
     share_end: Mapped[float] = mapped_column(default=0)
 
@@ -141,6 +143,10 @@ class Job(Base):
     def realizations(self, chunk: int) -> range:
         return range(self.total)[chunk * self.chunk_size : (chunk + 1) * self.chunk_size]
 
+    def count(self, chunks: range) -> int:
+        """Their realizations."""
+        return min(chunks.stop * self.chunk_size, self.total) - chunks.start * self.chunk_size
+
 
 class Part(Base):
     """Says that one job is a part of another, as a point is of a sweep."""
@@ -170,21 +176,44 @@ class JobTag(Base):
 
 
 class Task(Base):
-    """A chunk that has been handed out at least once, or a reduction. None outlives a success."""
+    """Consecutive chunks that have been handed out at least once, or a reduction. A job's tasks
+    cover the chunks before its `next_chunk`, each once. None outlives a success."""
 
     __tablename__ = "tasks"
     __table_args__ = (
         CheckConstraint("state IN ('pending', 'leased', 'done')", name="state"),
         CheckConstraint("(state = 'pending') = (token IS NULL)", name="token"),
+        CheckConstraint(
+            "(state = 'leased') = (worker_id IS NOT NULL AND expires_at IS NOT NULL)", name="lease"
+        ),
+        CheckConstraint(
+            "(chunk >= 0 AND chunks >= 1) OR (chunk = -1 AND chunks = 1 AND state <> 'done')",
+            name="chunks",
+        ),
         Index(None, "state", "job_id", "chunk"),
     )
     job_id: Mapped[str] = _job_key()
-    chunk: Mapped[int] = mapped_column(primary_key=True)
+    chunk: Mapped[int] = mapped_column(primary_key=True)  # the first
+    chunks: Mapped[int] = mapped_column(default=1, server_default="1")
     state: Mapped[Literal["pending", "leased", "done"]] = mapped_column(Text, default="pending")
     token: Mapped[str | None]  # of the attempt that holds or finished it; names its files
     worker_id: Mapped[str | None]
     expires_at: Mapped[float | None]
     losses: Mapped[int] = mapped_column(default=0)  # attempts whose lease ran out
+    rate: Mapped[float | None]  # its worker's chunks a second in this job, if it has measured that
+
+    @property
+    def span(self) -> range:
+        return range(self.chunk, self.chunk + self.chunks)
+
+    def requeue(self) -> None:
+        self.state, self.token, self.worker_id, self.expires_at = "pending", None, None, None
+
+    def split(self, size: int) -> "Task":
+        """Keep the first chunks. Returns a new task for the others, in the same state."""
+        rest = Task(**{column.key: getattr(self, column.key) for column in self.__table__.columns})
+        rest.chunk, rest.chunks, self.chunks = self.chunk + size, self.chunks - size, size
+        return rest
 
 
 class Worker(Base):

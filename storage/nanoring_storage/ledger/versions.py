@@ -13,6 +13,8 @@ from nanoring_engine import VERSION
 from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger.schema import Fact
 
+SERVICE_VERSION = select(Fact.value).where(Fact.name == "version").scalar_subquery()
+
 
 def alembic_config(session: Session) -> Config:
     config = Config(attributes={"connection": session.connection()})
@@ -38,7 +40,10 @@ def check_revision(session: Session) -> None:
 
 
 def check_version(session: Session) -> None:
-    version = session.scalar(select(Fact.value).where(Fact.name == "version"))
+    require_version(session.scalar(select(SERVICE_VERSION)))
+
+
+def require_version(version: str | None) -> None:
     if version != VERSION:
         raise SetupError(
             f"This is nanoring {VERSION}, and the service runs {version}. "

@@ -1,12 +1,12 @@
 """The workers that have been heard from, and figures about the whole service."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from sqlalchemy import delete, func, select
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
-from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.database import NOW, Database
 from nanoring_storage.ledger.lifecycle import active_parents
 from nanoring_storage.ledger.schema import Job, Task, User, Worker
 from nanoring_storage.ledger.status import live_workers
@@ -37,14 +37,15 @@ class Workers:
         self._database, self._lease_seconds = database, settings.lease_seconds
 
     def heartbeat(self, worker: Worker) -> None:
-        with self._database.write() as session:
-            worker.last_seen = session.now
-            session.merge(worker)
-            session.execute(delete(Worker).where(Worker.last_seen < session.now - _FORGET_SECONDS))
+        if not self._database.execute(update(Worker).filter_by(id=worker.id).values(last_seen=NOW)):
+            with self._database.write() as session:
+                worker.last_seen = session.now
+                session.merge(worker)
+                long_ago = session.now - _FORGET_SECONDS
+                session.execute(delete(Worker).where(Worker.last_seen < long_ago))
 
     def remove(self, worker_id: str) -> None:
-        with self._database.write() as session:
-            session.execute(delete(Worker).where(Worker.id == worker_id))
+        self._database.execute(delete(Worker).where(Worker.id == worker_id))
 
     def live(self) -> Counter[str]:
         with self._database.read() as session:
@@ -53,12 +54,16 @@ class Workers:
     def statuses(self, user: str) -> list[WorkerStatus]:
         with self._database.read() as session:
             since = self._database.now(session) - self._lease_seconds
-            held = session.execute(select(Task, Job).join(Job).where(Task.state == "leased")).all()
+            held = defaultdict(list)
+            leased = select(Task, Job).join(Job).where(Task.state == "leased")
+            for task, job in session.execute(leased.order_by(Task.chunk)):
+                held[task.worker_id].append((task, job))
             found = []
             for worker in session.scalars(select(Worker).order_by(Worker.id)):
-                own = [(task, job) for task, job in held if task.worker_id == worker.id]
+                own = held[worker.id]  # of two jobs, while it stores one and computes the next
                 job_id = _seen_as(session, user, own[0][1]) if own else None
-                chunks = sorted(task.chunk for task, _ in own if job_id and task.chunk >= 0)
+                shown = [task.span for task, job in own if job_id and job is own[0][1]]
+                chunks = [chunk for span in shown for chunk in span if chunk >= 0]
                 found.append(
                     WorkerStatus(worker, worker.last_seen >= since, bool(own), job_id, chunks)
                 )
@@ -72,7 +77,7 @@ class Workers:
             return Totals(
                 dict(by_state.all()),
                 live_workers(session, self._database.now(session) - self._lease_seconds),
-                session.execute(select(func.count()).where(Task.state == "leased")).scalar_one(),
+                int(session.scalar(select(func.sum(Task.chunks)).filter_by(state="leased")) or 0),
                 int(session.scalar(select(func.sum(User.stored_bytes))) or 0),
             )
 
