@@ -11,13 +11,17 @@ from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Cpu
 from nanoring_engine.kinds.spectra import Spectrum2dPlan
 from nanoring_engine.methods.d1 import D1
+from nanoring_engine.methods.light import POLARIZATIONS, Molecules
 from nanoring_engine.model.bath import Modes
 from nanoring_engine.specs import make_plan
 
 
 def _plain_response(plan: Spectrum2dPlan, modes: Modes, alpha: Any, lam: Any) -> Any:
     """R1 to R4 at T = 0 from α (times, P) and λ (times, P, Q), a row of the grid at a time."""
-    grid, c = np.arange(plan.sizes["time"]), plan.light.orientations
+    grid, c = (
+        np.arange(plan.sizes["time"]),
+        plan.light.orientations(POLARIZATIONS["parallel"])[0][0],
+    )
     a = alpha * np.exp(-(np.abs(lam) ** 2).sum(axis=2) / 2)
     turn = np.exp(1j * np.outer(plan.spec.time.values() * RAD_PER_FS, modes.frequency))[:, None]
 
@@ -31,7 +35,7 @@ def _plain_response(plan: Spectrum2dPlan, modes: Modes, alpha: Any, lam: Any) ->
         r1 = p(a[0].conj(), lam[0].conj(), a[tau + grid], lam[tau + grid] * turn)
         r2 = p(a[tau].conj(), lam[tau].conj(), a[grid], turned)  # which is R3 too, at T = 0
         rows.append([r1, r2, r2, p(a[grid], mirrored, a[tau], lam[tau])])
-    return np.swapaxes(rows, 0, 1) * plan.line_shape_factors(0)
+    return np.swapaxes(rows, 0, 1) * plan.line_shape_factors[:, 0]
 
 
 def pair_sums() -> Iterator[Row]:
@@ -41,8 +45,9 @@ def pair_sums() -> Iterator[Row]:
         spec["spectrum"]["excitation"] = excitation
         plan = make_plan(spec)
         assert isinstance(plan, Spectrum2dPlan)
-        states = plan.light.launched[0].astype(complex)
-        drawn = plan.draw(range(1)).hamiltonians.repeat(len(states), axis=0)
+        states = plan.light.launched[0][0].astype(complex)
+        draws = plan.draw(range(1))
+        drawn = draws.hamiltonians.repeat(len(states), axis=0)
         problem = plan.problem_of([0] * len(states), drawn, states, plan.times_fs)
         assert isinstance(plan.method, D1)
         run = plan.method.respond(problem, cpu, lambda: None)
@@ -54,8 +59,9 @@ def pair_sums() -> Iterator[Row]:
             alpha,
             run.displacement.swapaxes(0, 1).reshape(*alpha.shape, -1),
         )
-        tuned = partial(plan.spectra, run, plan.light, cpu, lambda: None)
-        found = tuned()["response"][:, 0]
+        molecules = Molecules([0], draws.hamiltonians, plan.light)
+        tuned = partial(plan.spectra, run, molecules, draws, cpu, lambda: None)
+        found = tuned()["response"][0, :, 0]
         np.testing.assert_allclose(found, plain(), atol=1e-5 * np.abs(found).max())
         best = race({"plain": plain, "tuned": tuned}, rounds)
         work = f"2D pair sums against NumPy, 65 × 65, `{excitation}`"

@@ -15,7 +15,7 @@ from nanoring_api.context import Service
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
-from nanoring_api.routes import accounts, imports, jobs, operations, results
+from nanoring_api.routes import accounts, imports, jobs, operations, plots, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.home import ensure_admin_token
@@ -81,7 +81,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service, app.state.metrics = service, Metrics(storage)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
-    for module in (jobs, results, imports, accounts, operations):
+    for module in (jobs, results, plots, imports, accounts, operations):
         app.include_router(
             module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
         )

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+from fastapi import Request
 
 from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.base.errors import refusal
@@ -12,9 +13,26 @@ from nanoring_engine.base.validation import choose_from
 
 _MOST_VALUES = 1000
 _CLOSE = 1e-4  # of the grid's spacing, so that 0.3927 finds π/8
+SELECTION = {
+    "parameters": [
+        {
+            "name": "selection",
+            "in": "query",
+            "description": "For any coordinate, in its units: one value (`site=8`), a range "
+            "with both ends included (`time=0:100`), or a list (`site=0,8`).",
+            "schema": {"type": "object", "additionalProperties": {"type": "string"}},
+            "example": {"time": "0:10"},
+        }
+    ]
+}
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 Indexer = int | slice | list[int]
+
+
+def selection_of(request: Request, *options: str) -> list[tuple[str, str]]:
+    pairs = request.query_params.multi_items()
+    return [(name, text) for name, text in pairs if name not in ("format", *options)]
 
 
 def select(array: Data, query: Sequence[tuple[str, str]]) -> Data:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
     from nanoring_engine.readers import Imported, ImportOptions, Source
+    from nanoring_engine.readers.spectra import MeasuredFile
 
 File: TypeAlias = str | os.PathLike[str]
 
@@ -73,3 +74,19 @@ def import_file(
     imported = read_files(path, options | beside)
     report(imported.summary, imported.warnings)
     return imported.value
+
+
+def measured_file(path: File | None, **options: str | None) -> "MeasuredFile | None":
+    """A measured spectrum for a picture, and the options by which it is read."""
+    from pydantic import TypeAdapter
+
+    from nanoring_engine.base.errors import refusal
+    from nanoring_engine.base.validation import validate
+    from nanoring_engine.readers.spectra import MeasuredFile, MeasuredOptions
+
+    if path is not None:
+        return MeasuredFile(source_of(path), validate(TypeAdapter(MeasuredOptions), options))
+    for name, value in options.items():
+        if value is not None:
+            raise refusal(name, value, "there is no measured spectrum", "Give its file too.")
+    return None

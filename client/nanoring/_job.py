@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
 from nanoring._errors import JobError
+from nanoring._imports import measured_file
 from nanoring._progress import progress_bar
 
 if TYPE_CHECKING:
@@ -146,10 +147,28 @@ class Job:
 
         return save(self._read_key, Path(path), overwrite)
 
-    def plot(self, variable: str | None = None, *, format: Literal["png", "svg"] = "png") -> bytes:
-        """The service's picture of one variable, or its overview of the result."""
-        query = {"variable": variable, "format": format}
-        return self._connection.request("GET", f"{self._path}/plot", query).content
+    def plot(
+        self,
+        variable: str | None = None,
+        *,
+        format: Literal["png", "svg"] = "png",
+        units: Literal["cm-1", "nm"] = "cm-1",
+        measured: str | os.PathLike[str] | None = None,
+        **reading: str | None,
+    ) -> bytes:
+        """The service's picture of one variable, or its overview of the result. The other options
+        are those of `nanoring.plot`."""
+        query = {
+            "variable": variable,
+            "format": format,
+            "units": None if units == "cm-1" else units,
+        }
+        if (file := measured_file(measured, **reading)) is None:
+            return self._connection.request("GET", f"{self._path}/plot", query).content
+        files = {"measured": (file.source.name, file.source.stored)}
+        return self._connection.request(
+            "POST", f"{self._path}/plot", query | reading, files=files
+        ).content
 
     def _read_key(self, key: str) -> bytes:
         return self._connection.request("GET", f"{self._path}/zarr/{key}").content

@@ -1,9 +1,10 @@
 """What needs no service."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
+from nanoring._imports import File, measured_file
 from nanoring._progress import progress_bar
 from nanoring._spec_files import SpecLike, load_spec
 from nanoring_engine.devices import open_device
@@ -27,8 +28,28 @@ def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = Non
         )
 
 
-def plot(dataset: xr.Dataset, variable: str | None = None) -> "Figure":
-    """The picture of one variable, or the overview, as the command line and the service draw it."""
+def plot(
+    dataset: xr.Dataset,
+    variable: str | None = None,
+    *,
+    units: Literal["cm-1", "nm"] = "cm-1",
+    measured: File | None = None,
+    measured_units: str | None = None,
+    measured_columns: str | None = None,
+    measured_table: str | None = None,
+) -> "Figure":
+    """The picture of one variable, or the overview, as the command line and the service draw it.
+
+    `units` are those of a spectrum's axes. `measured` is the file of a spectrum to lay over the
+    computed one. The other options say how to read it, where the file leaves that open: its axis in
+    cm-1, nm, eV or THz; its columns as `AXIS,SIGNAL`; and its sheet or array.
+    """
     from nanoring_engine.plots import draw
 
-    return draw(dataset, variable)
+    file = measured_file(
+        measured,
+        measured_units=measured_units,
+        measured_columns=measured_columns,
+        measured_table=measured_table,
+    )
+    return draw(dataset, variable, units, file)

@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from support.fixtures import on_sqlite
 from support.jobs import SMALL, endless
+from support.spectra import MEASURED, TWO_DIMENSIONAL
 from support.structures import two_rings
 
 CHROMIUM = next(
@@ -177,3 +178,28 @@ def test_a_method_is_chosen_and_its_errors_and_warnings_are_shown(page):
     sees_a_plot(page)
     page.get_by_role("link", name="Jobs").click()
     expect(page.get_by_text("1 warning")).to_have_count(1)
+
+
+def test_a_spectrum_in_nanometres_with_a_measured_one(page, client, tmp_path):
+    job = client.submit(TWO_DIMENSIONAL).wait()
+    (file := tmp_path / "mine.csv").write_text(MEASURED)
+    page.goto(f"{client.url}/#/jobs/{job.id}")
+    sees_a_plot(page)
+    page.get_by_label("Show").select_option("fluorescence")
+    page.get_by_label("Axis in").select_option("nm")
+    page.get_by_label("Measured spectrum").set_input_files(file)
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="SVG").click()
+    picture = saved.value.path().read_text()
+    assert "wavelength (nm)" in picture
+    assert "mine.csv, read in nm" in picture
+    page.get_by_label("Its units").select_option("eV")
+    expect(page.get_by_text("does not overlap")).to_be_visible()
+    page.get_by_role("button", name="Edit as new").click()
+    page.get_by_label("Polarization").select_option("magic_angle")
+    page.get_by_label("Variables to store").fill("pump_probe, linear_dichroism")
+    page.get_by_role("button", name="Submit").click()
+    expect(page.locator(".state")).to_have_text("succeeded")
+    spec = next(client.jobs()).spec
+    assert spec["spectrum"]["polarization"] == "magic_angle"
+    assert spec["output"]["variables"] == ["pump_probe", "linear_dichroism"]

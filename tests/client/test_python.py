@@ -157,7 +157,7 @@ def test_a_check_s_maps_share_their_scale():
     d1, fock = (axes.collections[0] for axes in figure.axes if axes.get_title())
     np.testing.assert_array_equal(fock.get_array(), result.population_fock.T)
     assert d1.get_clim() == fock.get_clim()
-    assert figure.get_supxlabel() == "4 realizations."
+    assert figure.get_supxlabel() == "4 realizations. See the result's warning."
 
 
 def test_a_plot_shows_the_mean_within_its_band():

@@ -54,6 +54,23 @@ KINDS = {
     },
     "heom": {**HEOM, "sink": {}, "output": {"samples": ["density_matrix", "exciton_population"]}},
     "heom absorption": {**HEOM, "kind": "absorption"},
+    "heom 2d": {
+        **HEOM,
+        "kind": "spectrum_2d",
+        "phonons": continuous(brownian(20, 300, 300), temperature_k=1000),
+        "ensemble": {},
+        "time": times(2, 2),
+        "spectrum": {"waiting_fs": [0, 3], "polarization": "magic_angle"},
+        "output": {"variables": ["spectrum_2d", "pump_probe", "circular_dichroism"]},
+    },
+    "fluorescence": {
+        **HEOM,
+        "kind": "absorption",
+        "system": custom([[0, 40], [40, 50]], dipoles=[[1, 0, 0], [0.6, 0.8, 0]], bonds=[[0, 1]]),
+        "phonons": continuous(drude(35, 500), temperature_k=1000),
+        "solver": {"method": "heom", "depth": 1, "bath_terms": 0},
+        "output": {"variables": ["fluorescence", "linear_dichroism"]},
+    },
     "geometry": {
         **HEOM,
         "system": {

@@ -13,7 +13,7 @@ from nanoring_api import encodings
 from nanoring_api.context import Caller, JobId, TheService
 from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
-from nanoring_api.selection import select
+from nanoring_api.selection import SELECTION, select, selection_of
 from nanoring_engine.base.errors import printable
 from nanoring_engine.base.validation import choose_from
 from nanoring_storage.errors import ConflictError, NotFoundError
@@ -23,18 +23,6 @@ router = APIRouter(tags=["results"], responses=documented(404, 409, 422, 500))
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _MEDIA_TYPES = {"json": "application/json", "npy": "application/x-npy", "csv": "text/csv"}
 _READ_AHEAD = 1 << 20  # damage within this many bytes gets a problem document, not a broken reply
-_SELECTION = {
-    "parameters": [
-        {
-            "name": "selection",
-            "in": "query",
-            "description": "For any coordinate, in its units: one value (`site=8`), a range "
-            "with both ends included (`time=0:100`), or a list (`site=0,8`).",
-            "schema": {"type": "object", "additionalProperties": {"type": "string"}},
-            "example": {"time": "0:10"},
-        }
-    ]
-}
 
 
 class Described(Reply):
@@ -134,7 +122,7 @@ def _describe(variable: xr.Variable) -> Described:
             "content": {"application/x-npy": _BINARY, "text/csv": {"schema": {"type": "string"}}},
         }
     },
-    openapi_extra=_SELECTION,
+    openapi_extra=SELECTION,
 )
 def read_result(
     job_id: JobId,
@@ -159,7 +147,7 @@ def read_result(
         names = list(map(str, service.storage.results.current(job).data_vars))
         remedy = choose_from(names, variable)
         raise NotFoundError(f"The result has no variable '{printable(variable)}'. {remedy}")
-    array = encodings.plain(select(dataset[variable], _selection(request)))
+    array = encodings.plain(select(dataset[variable], selection_of(request)))
     count = dataset.attrs["realizations"]
     headers = {"Nanoring-Partial": str(is_partial).lower(), "Nanoring-Realizations": str(count)}
     if encoding == "json":
@@ -171,41 +159,6 @@ def read_result(
     if encoding == "npy":
         headers["Content-Length"] = str(len(encodings.npy_header(array)) + array.nbytes)
     return _stream(pieces, headers, _MEDIA_TYPES[encoding])
-
-
-def _selection(request: Request, *options: str) -> list[tuple[str, str]]:
-    pairs = request.query_params.multi_items()
-    return [(name, text) for name, text in pairs if name not in ("format", *options)]
-
-
-@router.get(
-    "/jobs/{id}/plot",
-    response_class=Response,
-    responses={
-        200: {
-            "description": "The picture.",
-            "content": {"image/png": _BINARY, "image/svg+xml": _BINARY},
-        }
-    },
-    openapi_extra=_SELECTION,
-)
-def plot_result(
-    job_id: JobId,
-    request: Request,
-    user: Caller,
-    service: TheService,
-    variable: Annotated[str | None, Query(description="By default an overview.")] = None,
-    encoding: Annotated[
-        Literal["png", "svg"], Query(alias="format", description="The picture's format.")
-    ] = "png",
-) -> Response:
-    """A picture of the result, or of the mean so far, with bands of one standard error."""
-    from nanoring_engine.plots import FORMATS, render  # Matplotlib is slow to import
-
-    dataset = service.storage.results.current(service.storage.jobs.get(user, job_id))
-    picture = render(select(dataset, _selection(request, "variable")), variable, encoding)
-    policy = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
-    return Response(picture, 200, {"Content-Security-Policy": policy}, FORMATS[encoding])
 
 
 @router.get(

@@ -37,8 +37,8 @@ export async function json(path, settings) {
   return parse(await (await request(path, settings)).text());
 }
 
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await request(path)).blob());
+export async function download(path, name, settings) {
+  const href = URL.createObjectURL(await (await request(path, settings)).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }

@@ -44,6 +44,9 @@ export const GROUPS = {
   Spectrum: [
     ["spectrum.excitation", "Excitation", ["dipole", "site"]],
     ["spectrum.waiting_fs", "Waiting times (fs)"],
+    ["spectrum.polarization", "Polarization", ["parallel", "perpendicular", "magic_angle"]],
+    ["spectrum.axis", "Axis x, y, z of linear dichroism"],
+    ["output.variables", "Variables to store"],
     ["solvent.reorganization_cm1", "Solvent reorganization (cm⁻¹)"],
     ["solvent.rate_cm1", "Solvent rate (cm⁻¹)"],
     ["solvent.temperature_k", "Solvent temperature (K)"],
@@ -53,7 +56,7 @@ export const GROUPS = {
 // A completed spec leaves these out while they have their default.
 export const UNLISTED = { site_correlation: 0, position_sigma_angstrom: 0, orientation_sigma_deg: 0 };
 
-export const LISTS = /site_sigma|site_energies|couplings|sink\.sites|waiting|^axes/;
+export const LISTS = /site_sigma|site_energies|couplings|sink\.sites|waiting|spectrum\.axis|variables|^axes/;
 
 // Null is a part that exists but is switched off, as the sink may be.
 export function read(data, steps) {

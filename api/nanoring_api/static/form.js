@@ -46,7 +46,7 @@ export function formView(sourceId) {
       // Each method has fields and variables of its own.
       if (path.endsWith("solver.method")) {
         write(spec, steps.slice(0, -1), undefined);
-        write(spec, [...steps.slice(0, -2), "output", "variables"], undefined);
+        if (!(filled.base ?? filled).spectrum) write(spec, [...steps.slice(0, -2), "output", "variables"], undefined);
         layout = "";
       }
       const isList = LISTS.test(path) && values.length > (/^(base\.)?disorder/.test(path) ? 1 : 0);
@@ -62,6 +62,8 @@ export function formView(sourceId) {
     const base = filled.base ? ["base"] : [];
     const usual = filled.base ?? filled;
     usual.disorder = { ...UNLISTED, ...usual.disorder };
+    if (usual.spectrum) usual.spectrum = { axis: [0, 0, 1], ...usual.spectrum };
+    if (usual.kind === "spectrum_2d") usual.spectrum.polarization ??= "parallel";
     const swept = Object.keys(filled.axes ?? {});
     const sets = Object.entries(GROUPS).map(([title, fields]) => [
       title,
@@ -70,6 +72,7 @@ export function formView(sourceId) {
         .map(([path, ...rest]) => [[...base, ...path.split(".")], ...rest])
         .filter(([steps]) => read(filled, steps) !== undefined)
         .filter(([steps]) => steps.at(-1) !== "site_correlation" || typeof read(filled, steps) === "number")
+        .filter(([steps]) => steps.at(-1) !== "variables" || usual.spectrum)
         .filter(([steps]) => steps.at(-1) !== "max_phonons" || read(filled, steps) !== null),
     ]);
     sets.unshift(["Values to sweep", swept.map((path) => [["axes", path], path])]);

@@ -4,6 +4,7 @@ import { download, json, request } from "./api.js";
 import { button, bytes, el, field, fill, notify, options, repeat, table } from "./dom.js";
 import { progressOf, stateOf } from "./lists.js";
 import { snippets } from "./snippets.js";
+import { spectrumControls } from "./spectrum.js";
 
 const UNITS = { 1: "", "cm-1": " cm⁻¹", nm2: " nm²" };
 
@@ -42,20 +43,24 @@ function results(path, id) {
   const choice = el("select", {}, options(["overview"]));
   const image = el("img", { className: "plot", alt: "The result, with bands of one standard error" });
   const frame = el("div", { className: "picture" }, image);
-  const query = () => (choice.selectedIndex ? `variable=${choice.value}` : "");
+  const spectrum = spectrumControls(() => draw().catch((error) => notify(error.message)));
+  const query = () => new URLSearchParams({ ...(choice.selectedIndex && { variable: choice.value }), ...spectrum.query() });
   const saveValues = (format) => () =>
     download(`${path}/results/${choice.value}?format=${format}`, `${choice.value}.${format}`);
   const whole = button("Download Zarr", () => download(`${path}/archive`, `${id}.zarr.zip`));
-  const picture = button("SVG", () => download(`${path}/plot?format=svg&${query()}`, `${choice.value}.svg`));
+  const picture = button("SVG", () =>
+    download(`${path}/plot?format=svg&${query()}`, `${choice.value}.svg`, spectrum.upload()),
+  );
   const values = [button("CSV", saveValues("csv")), button("npy", saveValues("npy"))];
   const buttons = el("div", { className: "row" }, field("Show", choice), whole, picture, values);
-  const element = el("div", { hidden: true }, el("h2", {}, "Result"), buttons, frame);
+  const element = el("div", { hidden: true }, el("h2", {}, "Result"), buttons, spectrum.element, frame);
+  let latest = 0;
 
   async function draw() {
-    const asked = query();
-    values.forEach((each) => (each.hidden = !asked));
-    const blob = await (await request(`${path}/plot?${asked}`)).blob();
-    if (asked !== query()) return;
+    const turn = ++latest;
+    values.forEach((each) => (each.hidden = !choice.selectedIndex));
+    const blob = await (await request(`${path}/plot?${query()}`, spectrum.upload())).blob();
+    if (turn !== latest) return;
     URL.revokeObjectURL(image.src);
     image.src = URL.createObjectURL(blob);
     element.hidden = false;
@@ -69,6 +74,7 @@ function results(path, id) {
         dims.length && dtype !== "str" && !name.endsWith("_sem") && !name.endsWith(TRUNCATION) && !listed.includes(name);
       choice.append(...options(Object.entries(contents.variables).filter(isNew).map(([name]) => name)));
       whole.hidden = contents.partial;
+      spectrum.element.hidden = !("absorption_area" in contents.variables);
       await draw();
     } catch (error) {
       if (error.status !== 409) throw error; // 409: there is nothing to show yet

@@ -5,21 +5,30 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nanoring._cli.output import AsJson, JobId, connect, print_json
+from nanoring._cli.output import AsJson, JobId, connect, print_json, print_warnings
+from nanoring._imports import measured_file
 from nanoring_engine.base.errors import NanoringError
 
 if TYPE_CHECKING:
     import xarray as xr
 
+    from nanoring_engine.readers.spectra import MeasuredFile
+
 commands = typer.Typer()
 
 
-def save_picture(dataset: "xr.Dataset", variable: str | None, path: Path) -> None:
+def save_picture(
+    dataset: "xr.Dataset",
+    variable: str | None,
+    path: Path,
+    units: str = "cm-1",
+    measured: "MeasuredFile | None" = None,
+) -> None:
     from nanoring_engine.plots import FORMATS, render
 
     if (suffix := path.suffix.lower().lstrip(".")) not in FORMATS:
         raise NanoringError(f"Cannot tell the format of {path}. End it in {', '.join(FORMATS)}.")
-    picture = render(dataset, variable, suffix)
+    picture = render(dataset, variable, suffix, units, measured)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(picture)
 
@@ -53,13 +62,34 @@ def plot(
     source: Annotated[str, typer.Argument(help="A job's id, or a saved result.")],
     variable: Annotated[str | None, typer.Argument(help="By default an overview.")] = None,
     out: Annotated[Path | None, typer.Option(help="A .png, .svg or .pdf file.")] = None,
+    units: Annotated[str, typer.Option(help="Of a spectrum's axes: cm-1 or nm.")] = "cm-1",
+    measured: Annotated[
+        Path | None, typer.Option(help="A measured spectrum's table, to lay over the computed one.")
+    ] = None,
+    measured_units: Annotated[
+        str | None,
+        typer.Option(help="Of its axis: cm-1, nm, eV or THz. By default those that fit."),
+    ] = None,
+    measured_columns: Annotated[
+        str | None, typer.Option(help="AXIS,SIGNAL by name or number, where it has more columns.")
+    ] = None,
+    measured_table: Annotated[
+        str | None, typer.Option(help="Its sheet or array, where the file holds several.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Draw a result, or a running job's mean so far."""
+    file = measured_file(
+        measured,
+        measured_units=measured_units,
+        measured_columns=measured_columns,
+        measured_table=measured_table,
+    )
     is_job = source.isalnum() and not Path(source).exists()
     dataset = connect().job(source).dataset() if is_job else _open(Path(source))
     out = out or Path("-".join(filter(None, (Path(source).stem, variable))) + ".png")
-    save_picture(dataset, variable, out)
+    save_picture(dataset, variable, out, units, file)
+    print_warnings(file.source.warnings if file else [])
     _report(out, as_json)
 
 

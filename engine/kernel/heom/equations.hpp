@@ -22,8 +22,7 @@ struct HeomEquations {
     static constexpr int side_by_side = across ? 1 : Team::lanes;  // matrices in a pack
 
     Team team;
-    int N, E, matrices;
-    bool is_coherence;
+    int N, E, matrices, block;
     const Real *decay, *rates, *damping;
     const Count* link_starts;
     const HeomLink<Real>* links;
@@ -32,9 +31,9 @@ struct HeomEquations {
     HeomEquations(Team members, const HeomLaunch<Real>& launch, Count index)
         : team(members),
           N(int(launch.sites)),
-          E(launch.is_coherence ? 2 * N : N * N),
+          E(int(launch.elements)),
           matrices(int(launch.matrices)),
-          is_coherence(launch.is_coherence != 0),
+          block(int(launch.block)),
           decay(launch.decay),
           rates(launch.rates),
           damping(launch.damping),
@@ -60,8 +59,10 @@ struct HeomEquations {
         team.each(packs(), [&](int p) {
             const Count at = e.pack_at(p);
             const Pass pass{last + at, other + at, sum + at, of_matrices(e.decay, p), weight, share};
-            if (e.is_coherence) {
+            if (e.block == HeomBlock::coherence) {
                 for (int i = 0; i < e.N; i += 4) squares += e.template coherences<4>(pass, i);
+            } else if (e.block == HeomBlock::pairs) {
+                squares += e.pairs(pass);
             } else {
                 for (int i = 0; i < e.N; i += tall)
                     for (int j = 0; j < e.N; j += wide)
@@ -150,6 +151,51 @@ private:
         return squares;
     }
 
+    static int pair_of(int n, int m) { return n < m ? m * (m - 1) / 2 + n : n * (n - 1) / 2 + m; }
+
+    NANORING_OUTLINE Pack pairs(const Pass& pass) const {
+        const Pass own = pass;
+        Pack squares{};
+        for (int j = 0; j < N; j += wide)
+            for (int m = 1; m < N; ++m)
+                for (int n = 0; n < m; ++n) squares += of_pair<wide>(own, n, m, j);
+        return squares;
+    }
+
+    // Some elements ⟨nm| −i [K, ρ] |j⟩. Either excitation of a pair hops, but not onto the other.
+    template <int width>
+    NANORING_INLINE Pack of_pair(const Pass& pass, int n, int m, int j) const {
+        if constexpr (width > 1) {
+            if (N - j < width) return of_pair<width - 1>(pass, n, m, j);
+        }
+        const int P = N * (N - 1) / 2, half = N * P, p = pair_of(n, m);
+        const auto real = [&](int i) { return pass.last[i * pack_step]; };
+        Pack re[width] = {}, im[width] = {}, squares{};
+        const auto hop = [&](int from, int to, int other) {
+            const Pack k = hamiltonian[from * N + to];
+            const int at = j * P + pair_of(to, other);
+            for (int b = 0; b < width; ++b) {
+                re[b] += k * real(half + at + b * P);
+                im[b] -= k * real(at + b * P);
+            }
+        };
+        for (int l = 0; l < N; ++l) {
+            if (l != m) hop(n, l, m);
+            if (l != n) hop(m, l, n);
+            const Pack x = real(l * P + p), y = real(half + l * P + p);
+            for (int b = 0; b < width; ++b) {
+                re[b] -= y * hamiltonian[l * N + j + b];
+                im[b] += x * hamiltonian[l * N + j + b];
+            }
+        }
+        for (int b = 0; b < width; ++b) {
+            const int at = (j + b) * P + p;
+            const Pack x = store(pass, at, re[b]), y = store(pass, half + at, im[b]);
+            squares += x * x + y * y;
+        }
+        return squares;
+    }
+
     // {Im K, ρ}, for a sink that is not diagonal.
     NANORING_OUTLINE void add_sink(const Pass& pass) const {
         for (int i = 0; i < N; ++i) {
@@ -173,12 +219,23 @@ private:
             const Unit* const in = last + unit_at(link->matrix);
             const Real a = link->commutator, b = link->anticommutator;
             const long site = link->site;
+            const auto turn = [&](long i, Real sign) {  // adds (b − i sign a) times a coherence
+                const Unit re = in[i * u], im = in[(E / 2 + i) * u];
+                out[i * u] += sign * a * im + b * re;
+                out[(E / 2 + i) * u] += b * im - sign * a * re;
+            };
             if (site < 0) {
                 for (long i = 0; i < E; ++i) out[i * u] += a * in[i * u];
-            } else if (is_coherence) {
-                const Unit re = in[site * u], im = in[(n + site) * u];
-                out[site * u] += a * im + b * re;
-                out[(n + site) * u] += b * im - a * re;
+            } else if (block == HeomBlock::coherence) {
+                turn(site, 1);
+            } else if (block == HeomBlock::pairs) {
+                const long P = n * (n - 1) / 2;
+                for (int other = 0; other < N; ++other) {
+                    if (other == site) continue;
+                    const long p = pair_of(int(site), other);
+                    for (long j = 0; j < n; ++j) turn(j * P + p, 1);
+                }
+                for (long p = 0; p < P; ++p) turn(site * P + p, -1);
             } else {
                 const long row = site * n * u, column = site * u;
                 for (long j = 0; j < n; ++j) {

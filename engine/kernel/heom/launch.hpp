@@ -13,8 +13,14 @@ struct HeomLink {
     Real commutator, anticommutator;
 };
 
-// A matrix has E elements: N × N of a packed density matrix (see density.hpp), or the real and then
-// the imaginary parts of N coherences with the ground state.
+// The part of the density matrix that is propagated, as `Block` in methods/heom/blocks.py.
+struct HeomBlock {
+    enum { density, coherence, pairs };
+};
+
+// A matrix has E elements. For `density` they are N × N of a packed Hermitian matrix (see
+// density.hpp). Otherwise they are the real and then the imaginary parts of N coherences with the
+// ground state, or of the [N][P] coherences between one excitation and the P pairs of them.
 //
 // The SIMD lanes of a pack hold one element of several matrices. With `across` these are the same
 // matrix of as many trajectories, which makes one team. Otherwise a team has one trajectory, and a
@@ -24,10 +30,12 @@ struct HeomLink {
 // All energies are over the radius of the series, and `rates` is less its centre.
 template <class Real>
 struct HeomLaunch {
-    Count teams, across, is_coherence, sites, times, series;
+    Count teams, across, block, sites, times, series;
+    Count elements;
     Count matrices, length;  // and the numbers in a vector
     Count most_terms, most_rows;
     Count probes;
+    Count first_state;  // the first output that goes to `states`
     Count budget;  // terms that a team may take in this launch
     double radius, flattening;  // F_{k+1} = A F_k − flattening · F_{k−1}
     double tolerance, epsilon;
@@ -49,8 +57,11 @@ struct HeomLaunch {
 
     // One for each trajectory.
     double* control;  // [HeomControl::size], carried from launch to launch
-    Real* record;     // [times][DensityRecord::width]; null for coherences
+    Real* record;     // [times][DensityRecord::width]; only for `density`
     Real* whole;      // [times][E]; may be null
+    // [times − first_state][matrices][E], with each imaginary part after its real part. Unless it
+    // is null, a series serves one output, and nothing else is observed, rescaled or bounded.
+    Real* states;
 };
 
 struct HeomControl {

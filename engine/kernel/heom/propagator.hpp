@@ -1,4 +1,4 @@
-// The series of one team. Only the first matrix is needed at the output times, so only its terms
+// The series of one team. Where only the first matrix is needed at the output times, only its terms
 // are kept. Each trajectory ends its sum when its own terms have become small: those that share
 // its packs have no effect on its bits.
 //
@@ -51,7 +51,8 @@ public:
         for (Count n = 0; n < launch.budget && any_running(); ++n) {
             const Series& series = launch.schedule[number];
             if (!add_term(series, order++)) continue;
-            finish(series, order, ++number == launch.series);
+            if (launch.states) keep_state(series, ++number == launch.series);
+            else finish(series, order, ++number == launch.series);
             order = 0;
         }
         control[0][C::series] = number, control[0][C::order] = order;
@@ -62,6 +63,7 @@ public:
     }
 
 private:
+    bool is_density() const { return launch.block == HeomBlock::density; }
     bool is_running(int t) const { return control[t][C::status] == HeomStatus::running; }
 
     bool any_running() const {
@@ -96,7 +98,8 @@ private:
         const Real* const weights =
             launch.weights + series.weights + (series.rows - 1) * series.terms;
         const Unit is_open = for_trajectories([&](int t) { return !control[t][C::is_summed]; });
-        keep_first(reinterpret_cast<const Unit*>(last), is_open, firsts + k * (E + 1));
+        if (!launch.states)
+            keep_first(reinterpret_cast<const Unit*>(last), is_open, firsts + k * (E + 1));
         const Unit squares =
             total(equations.advance(last, terms + (k + 1) % 2 * length, sum,
                                     Real(-launch.flattening * share_of_previous(k)),
@@ -127,7 +130,7 @@ private:
     void keep_first(const Unit* last, Unit is_open, Unit* kept) const {
         constexpr int u = Equations::unit_step;
         team.each(E, [&](int i) { kept[i] = is_open * last[i * u]; });
-        if (team.leads() && !launch.is_coherence) {
+        if (team.leads() && is_density()) {
             Unit energy{};
             for (int i = 0; i < launch.probes; ++i) {
                 const HeomLink<Real>& link = launch.links[i];
@@ -157,14 +160,10 @@ private:
         const Unit* const end = outputs + (series.rows - 1) * (E + 1);
         Unit trace{}, first{};
         for (int i = 0; i < E; ++i) first += end[i] * end[i];
-        for (int n = 0; !launch.is_coherence && n < equations.N; ++n) trace += end[n * (equations.N + 1)];
+        for (int n = 0; is_density() && n < equations.N; ++n) trace += end[n * (equations.N + 1)];
         const Unit factor =
-            for_trajectories([&](int t) { return launch.is_coherence ? 1 : 1 / of(trace, t); });
-        team.each(int(length), [&](int i) {
-            terms[i] = (Pack{} + factor) * sum[i];
-            terms[length + i] = sum[i] = Pack{};
-        });
-        team.barrier();
+            for_trajectories([&](int t) { return is_density() ? 1 / of(trace, t) : 1; });
+        start_from_sum(factor);
         for (int t = 0; t < width; ++t) {
             double* const own = control[t];
             if (!is_running(t)) continue;
@@ -177,11 +176,40 @@ private:
         }
     }
 
+    void start_from_sum(Unit factor) const {
+        team.each(int(length), [&](int i) {
+            terms[i] = (Pack{} + factor) * sum[i];
+            terms[length + i] = sum[i] = Pack{};
+        });
+        team.barrier();
+    }
+
+    // As `finish`, where the whole hierarchy is wanted.
+    NANORING_OUTLINE void keep_state(const Series& series, bool is_last) {
+        start_from_sum(Unit{} + 1);
+        const Count slot = series.first_output - launch.first_state;
+        const Count slots = launch.times - launch.first_state, size = launch.matrices * E;
+        for (int t = 0; t < width; ++t) {
+            if (!is_running(t)) continue;
+            if (is_last) control[t][C::status] = HeomStatus::finished;
+            else control[t][C::is_summed] = 0;
+            if (!series.outputs || slot < 0) continue;
+            Real* const state = launch.states + ((index * width + t) * slots + slot) * size;
+            team.each(equations.matrices, [&](int s) {
+                const Unit* const in = reinterpret_cast<const Unit*>(terms) + equations.unit_at(s);
+                for (int i = 0; i < E; ++i) {
+                    const int from = is_density() ? i : i / 2 + i % 2 * (E / 2);
+                    state[Count(s) * E + i] = Real(of(in[from * Equations::unit_step], t));
+                }
+            });
+        }
+    }
+
     void observe(const Unit* values, Count output, int t) const {
         const int N = equations.N;
         const Count slot = (index * width + t) * launch.times + output;
         Real* const whole = launch.whole ? launch.whole + slot * E : nullptr;
-        if (launch.is_coherence) {
+        if (!is_density()) {
             for (int i = 0; i < E; ++i) whole[i] = Real(of(values[i], t));
             return;
         }

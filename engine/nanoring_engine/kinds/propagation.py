@@ -52,7 +52,7 @@ class PropagationPlan(DisorderPlan):
     spec: PropagationSpec
     is_spectrum: ClassVar[bool]
     # What a search holds to its target: the first, and the others if they are stored.
-    judged: ClassVar[Sequence[str]]
+    judged: Sequence[str]
     keep_states = False
     _findings: Findings | None = None
 
@@ -214,4 +214,4 @@ class PropagationPlan(DisorderPlan):
     def warnings(self, result: xr.Dataset) -> list[str]:
         """A search has measured what the method could only suspect."""
         own = self._findings.warnings if self._findings else self.method.warnings(result)
-        return [*own, *super().warnings(result)]
+        return [*own, *self.method.model_warnings(), *super().warnings(result)]

@@ -50,6 +50,8 @@ AnySolver: TypeAlias = Annotated[
     default_type("d1", "method"),
 ]
 DEFAULT_SOLVER = D1Solver()
+# For fluorescence and excited-state absorption.
+NEEDS_HEOM = 'it needs the method heom or converged, with phonons of the type "spectral_density"'
 _ADAPTER: TypeAdapter[AnySolver] = TypeAdapter(AnySolver)
 
 
@@ -96,8 +98,16 @@ def offer(method: Method) -> tuple[dict[str, Variable], dict[str, str]]:
     return variables, obstacles
 
 
-def check_third_order(solver: AnySolver) -> None:
-    able = {spec: each.name for spec, each in METHODS.items() if issubclass(each, ThirdOrder)}
-    if type(solver) not in able:
-        fault = f"2D spectra are computed by {' and '.join(able.values())} alone"
-        raise refusal("solver.method", solver.method, fault, "Leave it out.")
+def check_third_order(solver: AnySolver, phonons: Phonons) -> None:
+    is_search = isinstance(solver, ConvergedSolver)
+    if is_search and not isinstance(phonons, SpectralDensity):
+        fault = f"a converged 2D spectrum needs HEOM, and the phonons are {phonons.type}"
+        remedy = (
+            'Give phonons of the type "spectral_density", where a mode is a brownian component, '
+            "or use the method d1."
+        )
+        raise refusal("solver.method", solver.method, fault, remedy)
+    if not is_search and not issubclass(METHODS[type(solver)], ThirdOrder):
+        able = [each.name for each in METHODS.values() if issubclass(each, ThirdOrder)]
+        fault = f"2D spectra are computed by {', '.join(able)} and converged alone"
+        raise refusal("solver.method", solver.method, fault, "Choose one of those.")

@@ -1,7 +1,7 @@
 """What a method provides. A kind asks a method what it can do, and never for its name."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -12,6 +12,7 @@ from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespac
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
+from nanoring_engine.methods.light import Molecules
 from nanoring_engine.methods.problem import CancelCheck, Problem, Response, Setup, Solution
 from nanoring_engine.model.bath import Bath
 
@@ -24,8 +25,8 @@ class Quantity:
     """A variable that only some methods give."""
 
     variable: Variable
-    # From the method, its run and `xp`. A dynamics run is a block of realizations, and that of a
-    # spectrum is the states launched in one realization.
+    # From the method, its run and `xp`, for each trajectory. Of the states that a spectrum launches
+    # in one realization, the largest value counts.
     compute: Callable[[Any, Any, Namespace], DeviceArray]
     obstacle: Callable[[Any], str | None] = lambda _: None  # why it does not apply, if so
 
@@ -63,6 +64,13 @@ class Method(ABC):
     def bytes(self, keep_states: bool) -> int:
         """The working memory of one trajectory, with its run."""
 
+    def realization_seconds(self, launches: int) -> float:
+        """Of so many trajectories, with whatever else the `Setup` asks of a realization."""
+        return launches * self.seconds
+
+    def realization_bytes(self, launches: int, keep_states: bool) -> int:
+        return launches * self.bytes(keep_states)
+
     @abstractmethod
     def solve(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> Solution: ...
 
@@ -88,6 +96,10 @@ class Method(ABC):
     @abstractmethod
     def warnings(self, result: xr.Dataset) -> list[str]: ...
 
+    def model_warnings(self) -> list[str]:
+        """Those that no higher cutoff would end."""
+        return []
+
     def with_offset(self, run: Solution, energy: DeviceArray, offset: float) -> DeviceArray:
         """Put back an energy that the solver has left out."""
         # Without a sink the norm is 1, and its rounding error would be magnified 12,000 times.
@@ -97,32 +109,39 @@ class Method(ABC):
         return self.with_offset(run, run.exciton_energy, self.setup.aggregate.mean_energy)
 
 
-@dataclass(frozen=True)
-class ResponseGrid:
-    """Where a third-order response is wanted, at one waiting time T. Times are in fs."""
-
-    times: Floats  # of both τ and t
-    doubled: Floats  # of τ + t
-    waiting: float
-    orientations: Floats  # (P, P), for the pairs of a launched state and a site
-    factors: Complexes  # (4, τ, t): the solvent's
-
-
 class ThirdOrder(Method):
-    """A method that gives 2D spectra."""
+    """A method that gives 2D spectra, on the grid `setup.third_order`."""
+
+    has_pairs: ClassVar[bool]  # of excitations, and so excited-state absorption
 
     @abstractmethod
     def pathways(
-        self, run: Any, grids: Iterable[ResponseGrid], device: Device, check_cancel: CancelCheck
+        self,
+        run: Any,
+        molecules: Molecules,
+        factors: Complexes,
+        device: Device,
+        check_cancel: CancelCheck,
     ) -> DeviceArray:
-        """R1 to R4 of one realization, (4, T, τ, t)."""
+        """R1 to R4, and with pairs R1f and R2f: (B, pathways, T, τ, t).
+
+        `run` is of the launched states, and `factors` (pathways, T, τ, t) are the solvent's.
+        """
+
+    @property
+    @abstractmethod
+    def response_times(self) -> Floats:
+        """At which `pathways` needs the launched states, in fs. They include the grid's."""
+
+
+class Emitting(Method):
+    """A method that relaxes to equilibrium, and so gives fluorescence."""
 
     @abstractmethod
-    def seconds_per_point(self, pairs: int) -> float:
-        """Of `pathways`."""
-
-    @abstractmethod
-    def pathway_bytes(self, pairs: int) -> int: ...
+    def emission(
+        self, molecules: Molecules, times_fs: Floats, device: Device, check_cancel: CancelCheck
+    ) -> DeviceArray:
+        """Tr[μ e^{Lt} (ρ μ)] of the stationary state ρ of one excitation, (B, T)."""
 
 
 def drift(xp: Namespace, values: DeviceArray) -> DeviceArray:

@@ -177,8 +177,8 @@ DYNAMICS = {
     ),
 }
 SPECTRA = {
-    "worst_norm_drift": Quantity(NORM_DRIFT, lambda _, run, xp: drift(xp, run.norm()).max()),
+    "worst_norm_drift": Quantity(NORM_DRIFT, lambda _, run, xp: drift(xp, run.norm())),
     "worst_energy_drift": Quantity(
-        _ENERGY_DRIFT, lambda _, run, xp: drift(xp, run.conserved_energy()).max()
+        _ENERGY_DRIFT, lambda _, run, xp: drift(xp, run.conserved_energy())
     ),
 }

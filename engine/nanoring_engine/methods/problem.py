@@ -10,6 +10,7 @@ import numpy as np
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices, Namespace
 from nanoring_engine.base.units import RAD_PER_FS
+from nanoring_engine.methods.light import ResponseGrid
 from nanoring_engine.model.draws import Sampler
 from nanoring_engine.model.phonons import Phonons
 from nanoring_engine.model.systems import Aggregate
@@ -29,6 +30,8 @@ class Setup:
     stop_fs: float  # the last time that a trajectory reaches
     outputs: int  # times at which it is observed
     is_spectrum: bool  # it follows a coherence with the ground state, and not an excitation
+    fluoresces: bool = False  # a spectrum has its fluorescence too
+    third_order: ResponseGrid | None = None  # of a 2D spectrum
 
     @property
     def sites(self) -> int:

@@ -3,37 +3,92 @@
 import io
 import json
 import threading
+from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nanoring_engine.base.errors import NanoringError, printable, refusal
 from nanoring_engine.base.validation import choose_from
-from nanoring_engine.plots.panels import draw_panel
+from nanoring_engine.plots.panels import continuous_dims, draw_panel
+from nanoring_engine.plots.spectra import PLANE, draw_measured, in_nanometres, window_of
+from nanoring_engine.readers.spectra import MeasuredFile, read_spectrum
 from nanoring_engine.specs import make_plan
 
 FORMATS = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
 _PANEL_INCHES = (4.8, 3.6)
+_MOST_PLANES, _PLANES_IN_OVERVIEW = 12, 6
+_UNITS = ("cm-1", "nm")
 _LOCK = threading.Lock()  # Matplotlib's caches of fonts are shared between threads
 
 
-def draw(result: xr.Dataset, variable: str | None = None) -> Figure:
-    """One variable, or the overview of the job's kind."""
+class _Panel(NamedTuple):
+    names: list[str]
+    waiting: int | None  # the place of a 2D spectrum's waiting time
+
+
+def draw(
+    result: xr.Dataset,
+    variable: str | None = None,
+    units: str = "cm-1",
+    measured: MeasuredFile | None = None,
+) -> Figure:
+    """One variable, or the overview of the job's kind. `units` are those of a spectrum's axes."""
     if "spec" not in result.attrs:
         raise NanoringError("This is no result of nanoring: its attributes hold no spec.")
-    panels = _overview(result) if variable is None else _panels(result, variable)
-    if variable is not None and not panels:
+    if units not in _UNITS:
+        raise refusal("units", units, "not those of an axis", choose_from(_UNITS, units))
+    named = _overview(result) if variable is None else _panels(result, variable)
+    if variable is not None and not named:
         remedy = choose_from(drawable(result), variable)
         raise refusal("variable", printable(variable), "nothing to draw has this name", remedy)
+    most = _MOST_PLANES if variable else _PLANES_IN_OVERVIEW
+    panels = [_Panel(n, at) for n in named for at in _waiting_times(result[n[0]], most // len(n))]
+    figure, every = _figure(result, panels, units == "nm")
+    notes = [] if measured is None else _lay_over(every, result, panels, units == "nm", measured)
+    shown = {panel.waiting for panel in panels} - {None}
+    if 0 < len(shown) < result.sizes.get("waiting", 0):
+        notes.append(f"Shown are {len(shown)} of {result.sizes['waiting']} waiting times.")
+    curves = (names[0] for names in named if len(continuous_dims(result[names[0]])) < 2)
+    caption = " ".join([_caption(result, any(f"{name}_sem" in result for name in curves)), *notes])
+    figure.supxlabel(caption, fontsize="small", wrap=True, parse_math=False)
+    return figure
+
+
+def _waiting_times(array: xr.DataArray, most: int) -> list[int | None]:
+    """A 2D spectrum has a panel for each."""
+    if "waiting" not in array.dims or tuple(continuous_dims(array)) != PLANE:
+        return [None]
+    count = array.sizes["waiting"]
+    return list(np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist())
+
+
+def _lay_over(
+    every: list[Axes], result: xr.Dataset, panels: list[_Panel], is_in_nm: bool, file: MeasuredFile
+) -> list[str]:
+    """Over the first panel of spectral curves. Returns the doubts about the file."""
+    name = file.source.name
+    window = window_of(result, "measured", name)
+    for axes, panel in zip(every, panels, strict=True):
+        if continuous_dims(result[panel.names[0]]) in (["frequency"], ["detection_frequency"]):
+            draw_measured(axes, read_spectrum(file, window), name, is_in_nm)
+            return file.source.warnings
+    remedy = "Name a spectrum that is drawn as curves, such as absorption."
+    raise refusal("measured", name, "there is no curve to lay it over", remedy)
+
+
+def _figure(result: xr.Dataset, panels: list[_Panel], is_in_nm: bool) -> tuple[Figure, list[Axes]]:
     columns = 2 if len(panels) == 4 else min(max(len(panels), 1), 3)
     rows, scale = max(-(-len(panels) // columns), 1), 1.4 if len(panels) == 1 else 1
     width, height = (scale * inches for inches in _PANEL_INCHES)
     figure = Figure((width * columns, height * rows + 0.3), layout="constrained")
-    for index, names in enumerate(panels, start=1):
-        draw_panel(figure.add_subplot(rows, columns, index), result, names)
-    has_bands = any(f"{names[0]}_sem" in result for names in panels)
-    figure.supxlabel(_caption(result, has_bands), fontsize="small")
-    return figure
+    every = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
+    shown = in_nanometres(result) if is_in_nm else result
+    for axes, panel in zip(every, panels, strict=True):
+        draw_panel(axes, shown, *panel)
+    return figure, every
 
 
 def _caption(result: xr.Dataset, has_bands: bool) -> str:
@@ -49,10 +104,16 @@ def _caption(result: xr.Dataset, has_bands: bool) -> str:
     return f"{count} realization{'s' * (count != 1)}{scope}.{bands}"
 
 
-def render(result: xr.Dataset, variable: str | None, suffix: str) -> bytes:
+def render(
+    result: xr.Dataset,
+    variable: str | None,
+    suffix: str,
+    units: str = "cm-1",
+    measured: MeasuredFile | None = None,
+) -> bytes:
     with _LOCK:
         content = io.BytesIO()
-        draw(result, variable).savefig(content, format=suffix, dpi=110)
+        draw(result, variable, units, measured).savefig(content, format=suffix, dpi=110)
         return content.getvalue()
 
 

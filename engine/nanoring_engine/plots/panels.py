@@ -9,12 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 
+from nanoring_engine.plots.spectra import PLANE, draw_plane
+
 # Dimensions along which a variable is a curve or a map. Any other gives a family of curves.
 _CONTINUOUS = (
     *("time", "frequency", "excitation_frequency", "detection_frequency", "coherence", "detection"),
     *("spacing", "level", "gap", "site", "other_site", "momentum", "bond", "phonon"),
 )
 _UNITS = {"1": "", "cm-1": " (cm⁻¹)", "nm2": " (nm²)", "cm2": " (cm²)", "angstrom": " (Å)"}
+_UNITS["angstrom cm"] = " (Å cm)"
 _MOST_CURVES, _MOST_POINTS, _MOST_CELLS = 10, 4000, 600
 _FEW_SITES = 8  # up to so many are curves, and more are a map
 _MOST_NAMES, _LONGEST_NAME = 24, 32  # along an axis
@@ -26,13 +29,26 @@ def label(array: xr.DataArray) -> str:
     return f"{array.attrs.get('long_name', array.name)}{_UNITS.get(units, f' ({units})')}"
 
 
-def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
-    """Single curves share the axes. Otherwise the first name is drawn, on a scale for them all."""
+def continuous_dims(array: xr.DataArray) -> list[Hashable]:
+    """One gives curves, and more give a map."""
+    sizes = {dim: size for dim, size in array.sizes.items() if size > 1}
+    found: list[Hashable] = [dim for dim in _CONTINUOUS if dim in sizes]
+    if found[1:] == ["site"] and sizes["site"] <= _FEW_SITES:
+        del found[1]
+    if found == ["detection_frequency"] and sizes.get("waiting", 0) > _MOST_CURVES:
+        found.append("waiting")
+    return found
+
+
+def draw_panel(
+    axes: Axes, result: xr.Dataset, names: Sequence[str], waiting: int | None = None
+) -> None:
+    """Single curves share the axes. Otherwise the first name is drawn, on a scale for them all.
+
+    `waiting` is the place of a 2D spectrum's waiting time.
+    """
     whole = result[names[0]]
-    dims = [dim for dim in whole.dims if whole.sizes[dim] > 1]
-    continuous: list[Hashable] = [dim for dim in _CONTINUOUS if dim in dims]
-    if continuous[1:] == ["site"] and whole.sizes["site"] <= _FEW_SITES:
-        del continuous[1]
+    dims, continuous = [dim for dim in whole.dims if whole.sizes[dim] > 1], continuous_dims(whole)
     is_map = len(continuous) > 1
     shown = (continuous + [dim for dim in reversed(dims) if dim not in continuous])[:2]
     most = [_MOST_CELLS] * 2 if is_map else [_MOST_POINTS, _MOST_CURVES]
@@ -47,7 +63,13 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
         return np.abs(array).assign_attrs(array.attrs) if array.dtype.kind == "c" else array  # type: ignore[attr-defined]
 
     title = ("modulus of the " if whole.dtype.kind == "c" else "") + label(whole)
-    if is_map:
+    if tuple(shown) == PLANE:
+        planes = whole.isel({d: pick for d, pick in picks.items() if d != "waiting"})
+        plane = planes if waiting is None else planes.isel(waiting=waiting)
+        draw_plane(axes, plane, planes)
+        _label_map(axes, plane)
+        title = title.replace("modulus", "real part")
+    elif is_map:
         _draw_map(axes, list(map(part, names)))
     elif len(names) > 1 and whole.ndim == 1:
         for name in names:
@@ -60,7 +82,8 @@ def draw_panel(axes: Axes, result: xr.Dataset, names: Sequence[str]) -> None:
     else:
         axes.text(0.5, 0.5, f"{float(part(names[0])):.5g}", ha="center", size="x-large")
         axes.set_axis_off()
-    fixed = [_entry(whole[dim][-1]) for dim in whole.dims if dim not in shown]
+    places = picks | ({} if waiting is None else {"waiting": waiting})
+    fixed = [_entry(whole[dim][places[dim]]) for dim in whole.dims if dim not in shown]
     lines = filter(None, (title, ", ".join(fixed)))
     axes.set_title("\n".join(lines), fontsize="medium", parse_math=False)
 
@@ -118,6 +141,11 @@ def _draw_map(axes: Axes, arrays: Sequence[xr.DataArray]) -> None:
     mesh = axes.pcolormesh(across.values, up.values, values[0], rasterized=True, **style)
     beyond = "max" if style["vmax"] < largest else "neither"
     axes.figure.colorbar(mesh, ax=axes, extend=beyond)
+    _label_map(axes, array)
+
+
+def _label_map(axes: Axes, array: xr.DataArray) -> None:
+    across, up = (array[dim] for dim in array.dims)
     axes.set(xlabel=label(across), ylabel=label(up))
     _few_ticks(axes.xaxis, across)
     _few_ticks(axes.yaxis, up)
@@ -150,4 +178,6 @@ def _shortened(name: str) -> str:
 def _entry(coordinate: xr.DataArray) -> str:
     is_site = coordinate.name == "site"
     value = (coordinate.coords.get("site_label", coordinate) if is_site else coordinate).item()
-    return _shortened(value) if isinstance(value, str) else f"{coordinate.name} = {value:g}"
+    if isinstance(value, str):
+        return _shortened(value)
+    return f"{coordinate.name} = {value:g}{' fs' * (coordinate.name == 'waiting')}"

@@ -109,7 +109,7 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
         (ring(5, sink={}, phonons=local((300, 0.4), temperature_k=300), solver=FOCK), 1 << 16),
         ({**KINDS["fock absorption"], "ensemble": {}}, 1 << 16),
         ({**KINDS["heom"], "sink": {"matrix": [[1, 1, 0], [1, 1, 0], [0, 0, 1]]}}, 1 << 16),
-        ({**KINDS["heom absorption"], "ensemble": {}}, 1 << 16),
+        (KINDS["heom 2d"], 1 << 16),
     ],
 )
 def test_the_kernel_is_clean_under_the_sanitizers(cupy, monkeypatch, sanitizer, spec, shared):

@@ -117,13 +117,14 @@ def test_heom(name, solver, allowed):
 
 
 @pytest.mark.parametrize("solver", [heom(6, 1), converged(0.005)])
-def test_absorption_by_heom(solver):
-    case = CONVERGED["linear_spectra"]
-    expected, result = (
-        case["values"]["absorption"],
-        run({**case["spec"], "output": {}, "solver": solver}),
-    )
-    np.testing.assert_allclose(result.absorption, expected, rtol=0, atol=0.005 * max(expected))
+@pytest.mark.parametrize("name", ["linear_spectra", "spectrum_2d", "spectrum_2d_perpendicular"])
+def test_spectra_by_heom(name, solver):
+    result = run({**CONVERGED[name]["spec"], "solver": solver})
+    for variable, values in CONVERGED[name]["values"].items():
+        error, peak = np.abs(result[variable] - np.array(values)).max(), np.abs(values).max()
+        assert error < 0.005 * peak, variable
+        if "target_error" in solver:
+            assert error < result[f"{variable}_truncation_error"].max() < 0.005 * peak, variable
 
 
 @pytest.mark.parametrize(("name", "stop", "target"), [("S_0.5", 300, 0.01), ("S_1", 20, 0.05)])

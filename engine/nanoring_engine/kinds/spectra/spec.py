@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from nanoring_engine.base.arrays import Floats
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import Model, NonNegative, Number, Positive
+from nanoring_engine.base.validation import Model, NonNegative, Number, Positive, added
 from nanoring_engine.kinds.propagation import PropagationSpec
 from nanoring_engine.methods import check_third_order
 from nanoring_engine.model.solvent import Solvent
@@ -49,6 +49,15 @@ class Spectrum(Model):
     """One bright state for each Cartesian axis, or each site alone. D1 tells them apart."""
     frequency_cm1: FrequencyGrid | None = None
     """By default a window around the system's bright states."""
+    axis: list[Number] = added([0.0, 0.0, 1.0], min_length=3, max_length=3)
+    """The direction x, y, z of the sample's axis, for `linear_dichroism`. Its length is ignored."""
+
+    @field_validator("axis")
+    @classmethod
+    def _has_direction(cls, axis: list[float]) -> list[float]:
+        if max(map(abs, axis)) < 1e-100:
+            raise refusal("", axis, "has no direction", "Give a vector that is not 0.")
+        return axis
 
 
 class Spectrum2d(Spectrum):
@@ -56,6 +65,8 @@ class Spectrum2d(Spectrum):
 
     waiting_fs: list[NonNegative] = Field([0.0], min_length=1, max_length=1000, fail_fast=True)
     """The waiting times T in fs. They need not lie on the time grid."""
+    polarization: Literal["parallel", "perpendicular", "magic_angle"] = added("parallel")
+    """That of the last two interactions, the probe, against that of the first two, the pump."""
 
     @field_validator("waiting_fs")
     @classmethod
@@ -76,6 +87,10 @@ class SpectrumSpec(PropagationSpec):
     solvent: Solvent = Solvent()
     spectrum: Spectrum = Spectrum()
 
+    def asks_for(self, *names: str) -> bool:
+        """Whether the output names one of these variables."""
+        return not {*(self.output.variables or ()), *self.output.samples}.isdisjoint(names)
+
     def completed(self) -> Self:
         system = self.system
         if not system.has_dipoles:
@@ -86,15 +101,16 @@ class SpectrumSpec(PropagationSpec):
 
 
 class AbsorptionSpec(SpectrumSpec):
-    """The linear absorption spectrum, averaged over disorder."""
+    """Linear spectra, averaged over disorder: absorption, and on request the dichroisms and
+    fluorescence."""
 
     kind: Literal["absorption"]
     """The kind of job."""
 
 
 class Spectrum2dSpec(SpectrumSpec):
-    """Two-dimensional electronic spectra without excited-state absorption, averaged over disorder
-    and over orientations, for parallel polarizations."""
+    """Two-dimensional electronic spectra and pump–probe, averaged over disorder and over
+    orientations. HEOM's have excited-state absorption, and D1's do not."""
 
     kind: Literal["spectrum_2d"]
     """The kind of job."""
@@ -102,5 +118,5 @@ class Spectrum2dSpec(SpectrumSpec):
     spectrum: Spectrum2d = Spectrum2d()
 
     def completed(self) -> Self:
-        check_third_order(self.solver)
+        check_third_order(self.solver, self.phonons)
         return super().completed()

@@ -1,21 +1,32 @@
 """The third-order response, and its transform over the coherence and detection times τ and t."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.variables import Coordinate, Variable
 from nanoring_engine.devices import Device
-from nanoring_engine.kinds.spectra.common import LINEAR, ORDER, SpectrumPlan
-from nanoring_engine.kinds.spectra.light import Light
+from nanoring_engine.kinds.spectra.common import SpectrumPlan
+from nanoring_engine.kinds.spectra.linear import LINE_SHAPES, transformed
 from nanoring_engine.kinds.spectra.spec import Spectrum2dSpec
-from nanoring_engine.methods.base import ResponseGrid, ThirdOrder
-from nanoring_engine.methods.problem import CancelCheck, Response
+from nanoring_engine.methods import NEEDS_HEOM
+from nanoring_engine.methods.base import ThirdOrder
+from nanoring_engine.methods.light import POLARIZATIONS, Molecules, ResponseGrid
+from nanoring_engine.methods.problem import CancelCheck, Response, Setup
+from nanoring_engine.model.draws import Draws
+
+_PATHWAYS = ("R1", "R2", "R3", "R4", "R1f", "R2f")
+_REPHASING, _NONREPHASING = (1, 2, 5), (0, 3, 4)
+_EXCITED = "excited_state_absorption"
+# Each part's rephasing pathway, and its other one.
+_PARTS = {"ground_state_bleach": (2, 3), "stimulated_emission": (1, 0), _EXCITED: (5, 4)}
 
 _PLANE = ("waiting", "excitation_frequency", "detection_frequency")
-_VARIABLES = {
+_OVER_DELAYS = {
     "spectrum_2d": Variable(_PLANE, "cm2", "2D spectrum"),
     "rephasing": Variable(_PLANE, "cm2", "rephasing spectrum", is_complex=True),
     "nonrephasing": Variable(_PLANE, "cm2", "non-rephasing spectrum", is_complex=True),
@@ -26,26 +37,52 @@ _VARIABLES = {
         is_complex=True,
         on_request=True,
     ),
+    "ground_state_bleach": Variable(_PLANE, "cm2", "ground-state bleach", on_request=True),
+    "stimulated_emission": Variable(_PLANE, "cm2", "stimulated emission", on_request=True),
+    _EXCITED: Variable(_PLANE, "cm2", "excited-state absorption", on_request=True),
 }
+_PUMP_PROBE = Variable(_PLANE[::2], "cm", "pump–probe spectrum", on_request=True)
 
 
 class Spectrum2dPlan(SpectrumPlan):
     spec: Spectrum2dSpec
     method: ThirdOrder
-    pictured = ("spectrum_2d", "absorption")
+    pictured = ("spectrum_2d", "pump_probe", "absorption")
     default_points, default_tail = 200, 1
 
     def __init__(self, spec: Spectrum2dSpec, limits: Limits) -> None:
         super().__init__(spec, limits)
         limits.check("times", self.output_count, "spectrum.waiting_fs", spec.spectrum.waiting_fs)
-        self.sizes |= {"pathway": 4, "waiting": len(self.waiting)}
+        has_pairs = self.method.has_pairs
+        self.sizes |= {"pathway": 6 if has_pairs else 4, "waiting": len(self.waiting)}
         self.sizes |= dict.fromkeys(("coherence", "detection"), spec.time.count)
         self.sizes |= dict.fromkeys(_PLANE[1:], self.grid.count)
-        self.choose_with_method(_VARIABLES | LINEAR, {}, ORDER)
+        obstacles = {} if has_pairs else {_EXCITED: NEEDS_HEOM}
+        self.choose_spectra(_OVER_DELAYS | {"pump_probe": _PUMP_PROBE}, obstacles)
+        self.omitted = {**self.omitted, **obstacles}
+        whole = ["spectrum_2d", *_PARTS] if self.response_grid.delays > 1 else []
+        self.judged = [*whole, "pump_probe", *LINE_SHAPES]
+        self.check_fits(limits)
 
     @property
     def waiting(self) -> Floats:
         return np.array(self.spec.spectrum.waiting_fs)
+
+    @cached_property
+    def response_grid(self) -> ResponseGrid:
+        """Pump–probe alone needs only τ = 0."""
+        spec, polarization = self.spec, POLARIZATIONS[self.spec.spectrum.polarization]
+        is_whole = spec.output.variables is None or spec.asks_for(*_OVER_DELAYS)
+        delays = spec.time.count if is_whole or not spec.asks_for("pump_probe") else 1
+        return ResponseGrid(spec.time.values(), delays, self.waiting, polarization)
+
+    @cached_property
+    def setup(self) -> Setup:
+        return replace(super().setup, third_order=self.response_grid)
+
+    @property
+    def relaxes(self) -> bool:
+        return self.method.has_pairs
 
     @property
     def stop_fs(self) -> float:
@@ -60,20 +97,14 @@ class Spectrum2dPlan(SpectrumPlan):
         return min(every * offsets, time.count * (1 + 2 * len(self.waiting)))
 
     @cached_property
-    def _doubled(self) -> Floats:
-        """The values of τ + t."""
-        time = self.spec.time
-        return np.arange(2 * time.count - 1) * time.stop_fs / (time.count - 1)
-
-    @cached_property
     def times_fs(self) -> Floats:
-        later = np.add.outer(self.waiting, self._doubled)
-        return np.unique(np.round(np.append(self.spec.time.values(), later), 9))
+        return self.method.response_times
 
     def coordinates(self) -> dict[str, Coordinate]:
         times, frequencies = self.spec.time.values(), self.grid.values()
+        pathways = np.array(_PATHWAYS[: self.sizes["pathway"]], object)
         found = [
-            Coordinate("pathway", np.array(["R1", "R2", "R3", "R4"], object), "1", "pathway"),
+            Coordinate("pathway", pathways, "1", "pathway"),
             Coordinate("waiting", self.waiting, "fs", "waiting time"),
             Coordinate("coherence", times, "fs", "coherence time"),
             Coordinate("detection", times, "fs", "detection time"),
@@ -83,60 +114,80 @@ class Spectrum2dPlan(SpectrumPlan):
         return super().coordinates() | {each.dim: each for each in found}
 
     @property
-    def _pairs(self) -> int:
-        return self.launches * self.sites
-
-    @property
     def _points(self) -> int:
-        return 4 * len(self.waiting) * self.sizes["time"] ** 2
+        return self.sizes["pathway"] * self.response_grid.points
 
     @property
     def seconds_each(self) -> float:
-        each = self.method.seconds_per_point(self._pairs) + 1e-7
-        return super().seconds_each + self._points * each
+        return super().seconds_each + 1e-7 * self._points
 
     @property
     def bytes_each(self) -> int:
-        pathways = self.method.pathway_bytes(self._pairs)
-        planes = 64 * len(self.waiting) * self.grid.count**2
-        return super().bytes_each + pathways + 64 * self._points + planes
+        planes = 64 * len(self.waiting) * self.grid.count**2 * (self.response_grid.delays > 1)
+        return super().bytes_each + 64 * self._points + planes
 
-    def line_shape_factors(self, waiting: float) -> Complexes:
-        """F1 to F4, (4, τ, t), from the second-order cumulant."""
+    @cached_property
+    def line_shape_factors(self) -> Complexes:
+        """The solvent's, (pathways, T, τ, t), from the second-order cumulant."""
+        grid, every = self.response_grid, self.response_grid.every_time
+        line_shape, delays = self.spec.solvent.line_shape(every), grid.times[: grid.delays, None]
 
         def g(times: Floats) -> Complexes:
-            return np.asarray(self.line_shape[self.at(times)])
+            return np.asarray(line_shape[np.searchsorted(every, times - 1e-8)])
 
-        grid = self.spec.time.values()
-        tau, t, wait = g(grid)[:, None], g(grid), g(np.array(waiting))
-        tau_wait, wait_t = g(waiting + grid)[:, None], g(waiting + grid)
-        total = g(waiting + np.add.outer(grid, grid))
+        waiting = grid.waiting[:, None, None]
+        tau, t, wait = g(delays), g(grid.times), g(waiting)
+        tau_wait, wait_t = g(waiting + delays), g(waiting + grid.times)
+        total = g(waiting + (delays + grid.times))
         exponents = [
             -t.conj() - tau - wait.conj() + wait_t.conj() + tau_wait - total,
             -t.conj() - tau.conj() + wait - wait_t - tau_wait.conj() + total.conj(),
             -t - tau.conj() + wait.conj() - wait_t.conj() - tau_wait.conj() + total.conj(),
             -t - tau - wait + wait_t + tau_wait - total,
         ]
+        if self.method.has_pairs:
+            exponents += [each - 2j * t.imag for each in exponents[:2]]
         return np.asarray(np.exp(exponents))
 
     def spectra(
-        self, run: Response, light: Light, device: Device, check_cancel: CancelCheck
+        self,
+        run: Response,
+        molecules: Molecules,
+        draws: Draws,
+        device: Device,
+        check_cancel: CancelCheck,
     ) -> dict[str, DeviceArray]:
-        xp, grids = device.xp, (self._grid(light, each) for each in self.waiting.tolist())
-        response = self.method.pathways(run, grids, device, check_cancel)
-        forward = xp.asarray(self.transform)
-        rephasing = forward.conj() @ (response[1] + response[2]) @ forward.T
-        nonrephasing = forward @ (response[0] + response[3]) @ forward.T
-        size = xp.abs(response)
-        return self.linear(run, light, xp) | {
-            "spectrum_2d": (rephasing + nonrephasing).real,
-            "rephasing": rephasing,
-            "nonrephasing": nonrephasing,
-            "response": response,
-            "worst_final_response": xp.maximum(size[..., -1].max(), size[..., -1, :].max())
-            / size.max(),
-        }
+        xp, forward = device.xp, self.on_device("transform", device)
+        values = super().spectra(run, molecules, draws, device, check_cancel)
+        response = self.method.pathways(
+            run, molecules, self.line_shape_factors, device, check_cancel
+        )
 
-    def _grid(self, light: Light, waiting: float) -> ResponseGrid:
-        times, factors = self.spec.time.values(), self.line_shape_factors(waiting)
-        return ResponseGrid(times, self._doubled, waiting, light.orientations, factors)
+        def plane(pathways: tuple[int, ...]) -> DeviceArray:
+            first, *others = (response[:, n] for n in pathways if n < response.shape[1])
+            left = forward.conj() if pathways[0] in _REPHASING else forward
+            return left @ sum(others, first) @ forward.T
+
+        size = xp.abs(response)
+        left = size[..., -1].max(axis=(1, 2, 3))
+        if self.response_grid.delays > 1:
+            left = xp.maximum(left, size[..., -1, :].max(axis=(1, 2, 3)))
+            values |= {"rephasing": plane(_REPHASING), "nonrephasing": plane(_NONREPHASING)}
+            values["spectrum_2d"] = values["rephasing"].real + values["nonrephasing"].real
+        for name in self.observed.keys() & _PARTS.keys():
+            values[name] = sum(plane((n,)).real for n in _PARTS[name])
+        if "pump_probe" in self.observed:
+            values["pump_probe"] = transformed(forward, response[:, :, :, 0].sum(axis=1), device)
+        left = left / size.max(axis=(1, 2, 3, 4))
+        if self.setup.fluoresces:
+            left = xp.maximum(left, values["worst_final_response"])
+        return values | {"response": response, "worst_final_response": left}
+
+    def warnings(self, result: xr.Dataset) -> list[str]:
+        if self.method.has_pairs or self.sites == 1:
+            return super().warnings(result)
+        return [
+            *super().warnings(result),
+            "This spectrum has no excited-state absorption, so it lacks the negative bands of a "
+            f"measured one: {NEEDS_HEOM}.",
+        ]

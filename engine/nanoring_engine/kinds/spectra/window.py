@@ -19,9 +19,12 @@ def nyquist(step_fs: float) -> float:
 
 
 def band(
-    spec: SpectrumSpec, system: Aggregate, sampler: Sampler, bath: Bath, tail: float
+    spec: SpectrumSpec, system: Aggregate, sampler: Sampler, bath: Bath, tail: float, relaxes: bool
 ) -> tuple[float, float]:
-    """The bright levels, widened by the solvent, the disorder and `tail` vibronic widths."""
+    """The bright levels, widened by the solvent, the disorder and `tail` vibronic widths.
+
+    An excitation that relaxes emits from the lowest level, with its side bands below it.
+    """
     assert system.dipoles is not None
     levels, vectors = np.linalg.eigh(system.hamiltonian)
     strength = ((vectors.T @ system.dipoles) ** 2).sum(axis=1)
@@ -36,7 +39,8 @@ def band(
     margin = 4 * math.sqrt(spec.solvent.width**2 + sampler.line_width**2 + hot) + 50
     shift = float(np.sum(squared / frequency)) + spec.solvent.reorganization_cm1
     vibronic = max(math.sqrt(squared.sum()), _first_overtone(frequency, squared) / 2)
-    return float(bright[0] - shift - margin), float(bright[-1] + tail * vibronic + margin)
+    low = levels[0] - 2 * shift - tail * vibronic if relaxes else bright[0] - shift
+    return float(low - margin), float(bright[-1] + tail * vibronic + margin)
 
 
 def _first_overtone(frequency: np.ndarray, squared: np.ndarray) -> float:

@@ -22,6 +22,7 @@ Errors: TypeAlias = dict[str, Floats]
 
 STAIRS = 32
 _SAFETY = 2
+_FAINTEST = 0.01
 _FASTEST, _SLOWEST = 0.3, 0.9  # ratios that are believed
 # The differences of a single number, or of one stretch of time, are too erratic to believe more.
 _SLOWEST_OWN, _SLOWEST_LOCAL = 0.75, 0.65
@@ -69,10 +70,15 @@ class Judge:
 
     def figure(self, errors: Errors, samples: Samples) -> float:
         """What is held against the target."""
-        peaks = {
-            n: np.abs(samples[n].mean(axis=0)).max() if self.is_relative else 1 for n in self.judged
-        }
-        return max(float(errors[name].max() / max(peaks[name], 1e-300)) for name in self.judged)
+        scales = self._peaks(samples) if self.is_relative else dict.fromkeys(self.judged, 1.0)
+        return max(float(errors[name].max() / max(scales[name], 1e-300)) for name in self.judged)
+
+    def _peaks(self, samples: Samples) -> dict[str, float]:
+        """A spectrum may vanish by symmetry, as a dichroism does. So none counts as less than a
+        share of the first one of its shape."""
+        peaks = {name: float(np.abs(samples[name].mean(axis=0)).max()) for name in self.judged}
+        firsts = {self.variables[name].dims: peaks[name] for name in reversed(self.judged)}
+        return {n: max(x, _FAINTEST * firsts[self.variables[n].dims]) for n, x in peaks.items()}
 
     def extrapolate(
         self, differences: Sequence[Errors], samples: Samples, sign: float, noise: float

@@ -85,7 +85,7 @@ class Search:
         """Of the search and the ensemble: if it ends at once, and if it uses up its budget."""
         costs: list[float] = []
         for method in self.ladder():
-            each = self._launches * method.seconds
+            each = method.realization_seconds(self._launches)
             if costs and self.pilot * (sum(costs) + each) > self.solver.budget_cpu_seconds:
                 break
             costs.append(each)
@@ -97,7 +97,8 @@ class Search:
 
     def run(self, trial: Trial, judge: Judge, limits: Limits, keep_states: bool) -> Findings:
         def obstacle(method: Plain, spent: float) -> str | None:
-            size, each = self._launches * method.bytes(keep_states), self._launches * method.seconds
+            size = method.realization_bytes(self._launches, keep_states)
+            each = method.realization_seconds(self._launches)
             if spent + self.pilot * each > self.solver.budget_cpu_seconds:
                 total = spent + self.pilot * each
                 return f"would bring its cost to {total:.2g} s. Raise solver.budget_cpu_seconds"
@@ -129,7 +130,8 @@ class _Climb:
         launches: int,
     ) -> None:
         self._ladders, self._trial, self._judge, self._obstacle = ladders, trial, judge, obstacle
-        self._target, self._trajectories = search.solver.target_error, search.pilot * launches
+        self._target, self._pilot = search.solver.target_error, search.pilot
+        self._launches = launches
         self._known: dict[str, Samples] = {}
         self._spent, self._is_measured = 0.0, False
         self._best: _Result | None = None
@@ -217,7 +219,7 @@ class _Climb:
             if (best := self._best) and best.is_proved:
                 stage += f"; the error so far is {self._figure(best):.2g}"
             self._known[name] = self._trial(method.solver.model_dump(), stage)
-            self._spent += self._trajectories * method.seconds
+            self._spent += self._pilot * method.realization_seconds(self._launches)
         return self._known[name]
 
     def _share(self, result: _Result, share: float) -> Errors:

@@ -1,25 +1,25 @@
 """D1 as a method: its cost, its variables, and the choice among its solvers."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.methods import discrete
-from nanoring_engine.methods.base import FLOPS, Quantity, ResponseGrid, ThirdOrder
+from nanoring_engine.methods.base import FLOPS, Quantity, ThirdOrder
 from nanoring_engine.methods.d1 import dop853, exact, fused, pair_sums
 from nanoring_engine.methods.d1.certainty import certain_until, early_times
-from nanoring_engine.methods.d1.pathways import pathways
+from nanoring_engine.methods.d1.pathways import Pathways
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.d1.spec import Solver
+from nanoring_engine.methods.light import Molecules
 from nanoring_engine.methods.problem import CancelCheck, Problem, Setup
 from nanoring_engine.model.phonons import SpectralDensity
 
@@ -43,6 +43,7 @@ def _state(long_name: str, *dims: str) -> Variable:
 
 class D1(discrete.DiscreteMethod, ThirdOrder):
     name = "d1"
+    has_pairs = False
     dynamics = discrete.DYNAMICS | {
         "deviation": Quantity(
             Variable(("time",), "cm-1", "deviation from the Schrödinger equation"),
@@ -66,7 +67,7 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
     spectra = {
         "largest_deviation": Quantity(
             Variable((), "cm-1", "largest deviation from the Schrödinger equation"),
-            lambda _, run, xp: run.deviation.max(),
+            lambda _, run, xp: run.deviation.max(axis=1),
         ),
     } | discrete.SPECTRA
 
@@ -150,17 +151,29 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
             )
         return found
 
+    @property
+    def response_times(self) -> Floats:
+        assert self.setup.third_order is not None
+        return self.setup.third_order.every_time
+
     def pathways(
         self,
         run: D1Solution,
-        grids: Iterable[ResponseGrid],
+        molecules: Molecules,
+        factors: Complexes,
         device: Device,
         check_cancel: CancelCheck,
     ) -> DeviceArray:
-        return pathways(run, self.modes, grids, self.solver.allowed_error, device, check_cancel)
+        assert self.setup.third_order is not None
+        work = Pathways(self.modes, self.setup.third_order, factors, self.solver.allowed_error)
+        return work.of(run, molecules.light, device, check_cancel)
 
-    def seconds_per_point(self, pairs: int) -> float:
-        return pair_sums.seconds_per_point(pairs, len(self.modes) + 2)
+    def realization_seconds(self, launches: int) -> float:
+        own, grid = super().realization_seconds(launches), self.setup.third_order
+        each = pair_sums.seconds_per_point(launches * self.setup.sites, len(self.modes) + 2)
+        return own + 4 * grid.points * each if grid else own
 
-    def pathway_bytes(self, pairs: int) -> int:
-        return 16 * 8 * self.setup.outputs * (pairs + 16) * (len(self.modes) + 2) + 48 * pairs**2
+    def realization_bytes(self, launches: int, keep_states: bool) -> int:
+        own, pairs = super().realization_bytes(launches, keep_states), launches * self.setup.sites
+        factors = 16 * 8 * self.setup.outputs * (pairs + 16) * (len(self.modes) + 2)
+        return own + factors + 48 * pairs**2 if self.setup.third_order else own

@@ -31,10 +31,11 @@ def pair_sums(
     device: Device,
     check_cancel: CancelCheck,
 ) -> DeviceArray:
-    """From C (P, P), X (I, P, K), Y (J, P, K) and points (n, 2), the n sums."""
+    """From C (B or 1, P, P), X (B, I, P, K), Y (B, J, P, K) and points (n, 2), the sums (B, n)."""
+    each = zip(np.broadcast_to(weights, (len(x), *weights.shape[1:])), x, y, strict=True)
     if isinstance(device, Cpu):
-        return compiled(weights, x, y, points, device, check_cancel)
-    return with_arrays(weights, x, y, points, device.xp, check_cancel)
+        return np.stack([compiled(*one, points, device, check_cancel) for one in each])
+    return device.xp.stack([with_arrays(*one, points, device.xp, check_cancel) for one in each])
 
 
 def with_arrays(

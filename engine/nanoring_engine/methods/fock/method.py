@@ -38,7 +38,7 @@ class Fock(discrete.DiscreteMethod):
     }
     spectra = discrete.SPECTRA | {
         "worst_top_shell_weight": Quantity(
-            _TOP_SHELL, lambda _, run, xp: run.top_shell_weight.max()
+            _TOP_SHELL, lambda _, run, xp: run.top_shell_weight.max(axis=1)
         ),
     }
 

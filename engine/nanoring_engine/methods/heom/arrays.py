@@ -1,28 +1,32 @@
 """The equations of hierarchy.py in plain arrays, for NumPy and CuPy: the kernel's reference.
 
-A state is ρ (matrices, N, N), or for coherences with the ground state (matrices, N, 1). It is
-propagated by Taylor's series, in steps so short that its terms hardly grow.
+Here a state is ρ (matrices, ket, bra). It is propagated by Taylor's series, in steps so short that
+its terms hardly grow.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from nanoring_engine.base.arrays import Complexes, DeviceArray, squared_modulus
+from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace, squared_modulus
+from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Device
 from nanoring_engine.methods import density
+from nanoring_engine.methods.heom.blocks import Block, Leg, hamiltonian_of, occupancy
 from nanoring_engine.methods.heom.hierarchy import ALL_SITES, Hierarchy
 from nanoring_engine.methods.heom.solution import unstable
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.problem import CancelCheck, Problem
 
 _LONGEST_STEP = 6  # times a bound on the generator
+_HOPELESS = 1e100  # an unstable state stops growing here, before it overflows
 
 
-def bath_generator(hierarchy: Hierarchy, sites: int, columns: int, is_coherence: bool) -> Any:
+def bath_generator(hierarchy: Hierarchy, block: Block) -> Any:
     """All of dρ/dt but the term with K, as a sparse matrix on the flattened state."""
     links, shape = hierarchy.links, (hierarchy.size,) * 2
 
@@ -31,11 +35,11 @@ def bath_generator(hierarchy: Hierarchy, sites: int, columns: int, is_coherence:
         between = sparse.csr_matrix((values[own], (links.target[own], links.source[own])), shape)
         return sparse.kron(between, sparse.diags(action.ravel()), format="csr")
 
-    ones = np.ones((sites, columns))
+    ket, bra = (occupancy(len(hierarchy.remainders), count) for count in block.value)
+    ones = np.ones((len(ket), len(bra)))
     local, total = 0j * ones, joining(ALL_SITES, links.commutator, ones)
     for site, noise in enumerate(hierarchy.remainders):
-        left = ones * (np.arange(sites) == site)[:, None]  # V ρ, element by element
-        right = 0 * ones if is_coherence else left.T  # ρ V
+        left, right = ones * ket[:, site, None], ones * bra[:, site]  # V ρ and ρ V, by element
         total = total + joining(site, -1j * links.commutator, left - right)
         total = total + joining(site, links.anticommutator, left + right)
         local -= (left - right) * (noise * left - noise.conjugate() * right)
@@ -45,66 +49,84 @@ def bath_generator(hierarchy: Hierarchy, sites: int, columns: int, is_coherence:
 
 
 class ArrayHeom:
-    def __init__(self, hierarchy: Hierarchy, solver: HeomSolver, is_coherence: bool) -> None:
-        self._hierarchy, self._solver, self._is_coherence = hierarchy, solver, is_coherence
+    def __init__(self, hierarchy: Hierarchy, solver: HeomSolver, block: Block) -> None:
+        self._hierarchy, self._solver, self._block = hierarchy, solver, block
 
-    def solve(
-        self, problem: Problem, device: Device, check_cancel: CancelCheck
+    @cached_property
+    def _generator(self) -> Any:
+        return bath_generator(self._hierarchy, self._block)
+
+    def observe(
+        self, problem: Problem, start: DeviceArray, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
-        xp, sites = device.xp, problem.sites
-        columns = 1 if self._is_coherence else sites
-        generator = bath_generator(self._hierarchy, sites, columns, self._is_coherence)
-        bath, bound = device.sparse(generator), float(abs(generator).sum(axis=1).max())
-        runs = []
+        """The observables of the first matrix, which must be part of a density matrix."""
+        xp, runs = device.xp, []
         for row, k in enumerate(problem.full_hamiltonian()):
-            fastest = bound + 2 * float(np.abs(k).sum(axis=1).max()) + 1e-6
-            states = self._propagate(problem, row, k, bath, fastest, device, check_cancel)
-            real_k = xp.asarray(k.real.copy())
-            seen = [self._observe(problem, real_k, *each, device) for each in states]
-            runs.append(density.stacked(xp, seen))
-        return density.stacked(xp, runs)
-
-    def _propagate(
-        self,
-        problem: Problem,
-        row: int,
-        k: Complexes,
-        bath: Any,
-        fastest: float,
-        device: Device,
-        check_cancel: CancelCheck,
-    ) -> Iterator[tuple[DeviceArray, float]]:
-        """At each output time the state, with a trace of 1, and its true trace."""
-        xp, alpha, weight = device.xp, problem.amplitudes[row][:, None], 1.0
-        first = alpha if self._is_coherence else alpha @ alpha.conj().T
-        rho, on_left = xp.zeros((self._hierarchy.size, *first.shape), dtype=complex), xp.asarray(k)
-        rho[0] = xp.asarray(first)
-
-        def derivative(x: DeviceArray) -> DeviceArray:
-            turned = on_left @ x if self._is_coherence else on_left @ x - x @ on_left.conj()
-            return (bath @ x.ravel()).reshape(x.shape) - 1j * turned
-
-        yield rho, weight
-        for output, gap in enumerate(np.diff(problem.times).tolist(), 1):
-            steps = math.ceil(gap * fastest / _LONGEST_STEP)
-            for _ in range(steps):
-                term, order = rho, 0
-                while float(squared_modulus(term).sum()) > (self._solver.allowed_error / 100) ** 2:
-                    order += 1
-                    term = derivative(term) * (gap / steps / order)
-                    rho = rho + term
-                if not self._is_coherence:
+            rho, weight, real_k = self._unpacked(start[row], xp), 1.0, xp.asarray(k.real.copy())
+            advance, seen = self._propagator(k, device, check_cancel), []
+            for output, gap in enumerate(np.diff(problem.times, prepend=0).tolist()):
+                rho = advance(rho, gap)
+                if self._block is Block.DENSITY:  # keeps the tolerance relative under a sink
                     trace = float(rho[0].diagonal().real.sum())
                     rho, weight = rho / trace, weight * trace
                 if not float(squared_modulus(rho[0]).sum()) < 2:
                     raise unstable(problem, self._solver, row, output)
+                seen.append(self._observe(problem, real_k, rho, weight, device))
+            runs.append(density.stacked(xp, seen))
+        return density.stacked(xp, runs)
+
+    def evolve(
+        self, leg: Leg, first: int, device: Device, check_cancel: CancelCheck
+    ) -> DeviceArray:
+        """The states at the times from `first` on, (B, T − first, …)."""
+        xp, runs = device.xp, []
+        for row, k in enumerate(leg.hamiltonian):
+            rho, advance = (
+                self._unpacked(leg.start[row], xp),
+                self._propagator(k, device, check_cancel),
+            )
+            states = []
+            for gap in np.diff(leg.times_fs * RAD_PER_FS, prepend=0).tolist():
+                rho = advance(rho, gap)
+                is_packed = self._block is Block.DENSITY
+                states.append(rho.real + rho.imag if is_packed else rho.swapaxes(1, 2))
+            runs.append(xp.stack(states[first:]))
+        return xp.stack(runs)
+
+    def _unpacked(self, start: DeviceArray, xp: Namespace) -> DeviceArray:
+        given = density.unpacked(start) if self._block is Block.DENSITY else start.swapaxes(1, 2)
+        rho = xp.zeros((self._hierarchy.size, *given.shape[1:]), dtype=complex)
+        rho[: len(given)] = given
+        return rho
+
+    def _propagator(
+        self, k: HostArray, device: Device, check_cancel: CancelCheck
+    ) -> Callable[[DeviceArray, float], DeviceArray]:
+        sides = [hamiltonian_of(k, count) for count in self._block.value]
+        fastest = sum(float(abs(each).sum(axis=1).max()) for each in (self._generator, *sides))
+        (left, right), bath = map(device.xp.asarray, sides), device.sparse(self._generator)
+        small = (self._solver.allowed_error / 100) ** 2
+
+        def derivative(x: DeviceArray) -> DeviceArray:
+            return (bath @ x.ravel()).reshape(x.shape) - 1j * (left @ x - x @ right.conj())
+
+        def advance(rho: DeviceArray, gap: float) -> DeviceArray:
+            steps = math.ceil(gap * fastest / _LONGEST_STEP)
+            for _ in range(steps):
+                term, order = rho, 0
+                while small < float(squared_modulus(term).sum()) < _HOPELESS:
+                    order += 1
+                    term = derivative(term) * (gap / steps / order)
+                    rho = rho + term
                 check_cancel()
-            yield rho, weight
+            return rho
+
+        return advance
 
     def _observe(
         self, problem: Problem, k: DeviceArray, rho: DeviceArray, weight: float, device: Device
     ) -> dict[str, DeviceArray]:
-        if self._is_coherence:
+        if self._block is Block.COHERENCE:
             return {"amplitude": rho[0, :, 0].copy()}
         # ⟨H_int⟩ = Σ_k u_k Tr(V ρ_{e_k}), but for the remainder's part.
         xp, links = device.xp, self._hierarchy.links

@@ -12,6 +12,7 @@ from scipy.linalg import expm
 from nanoring_engine.base.arrays import Complexes
 from nanoring_engine.base.errors import UnstableError
 from nanoring_engine.devices import Cpu
+from nanoring_engine.methods.heom.blocks import Block
 from nanoring_engine.methods.heom.exponentials import Terms
 from nanoring_engine.methods.heom.fused import FusedHeom
 from nanoring_engine.methods.heom.hierarchy import Hierarchy
@@ -25,33 +26,28 @@ from nanoring_engine.model.systems import Aggregate
 _STEPS = 400
 
 
-def dephasing_error(setup: Setup, terms: Terms, depth: int) -> float:
-    """In a spectrum, of a site's coherence with the ground state. Otherwise of that between two
-    sites, which feels twice the real part of C."""
-    if not setup.is_spectrum:
+def dephasing_error(setup: Setup, terms: Terms, depth: int, block: Block) -> float:
+    """Of a site's coherence with the ground state, or in DENSITY of that between two sites, which
+    feels twice the real part of C."""
+    if block is Block.DENSITY:
         left, right = 2**0.5 * terms.left, 2**0.5 * terms.right.real.astype(complex)
         terms = replace(terms, left=left, right=right, remainder=2 * terms.remainder.real + 0j)
     zero, times = np.zeros((1, 1)), np.linspace(0, setup.stop_fs, _STEPS + 1)
     site = Aggregate(zero, np.zeros((0, 2), np.intp), None, None)
-    alone = replace(
-        setup, aggregate=site, disorder=Sampler(Disorder(), site), damping=None, is_spectrum=True
-    )
+    alone = replace(setup, aggregate=site, disorder=Sampler(Disorder(), site), damping=None)
+    spectrum = Spectrum.of(alone, [terms], depth, Block.COHERENCE)
     solver = FusedHeom(
-        alone,
-        Hierarchy([terms], depth),
-        Spectrum.of(alone, [terms], depth),
-        HeomSolver(depth=depth),
-        across=False,
+        Hierarchy([terms], depth), HeomSolver(depth=depth), Block.COHERENCE, spectrum
     )
     problem = Problem(
         zero[None], np.ones((1, 1), complex), times, [0], zero, None, keep_states=True
     )
     try:
-        found = solver.solve(problem, Cpu(), lambda: None)["amplitude"][0, :, 0]
+        found = solver.observe(problem, np.ones((1, 1, 1, 1), complex), Cpu(), lambda: None)
     except UnstableError:
         return 1.0
     exact = np.exp(-_line_shape(terms, setup.duration / _STEPS))
-    return min(float(np.abs(found - exact).max()), 1.0)
+    return min(float(np.abs(found["amplitude"][0, :, 0] - exact).max()), 1.0)
 
 
 def _line_shape(terms: Terms, step: float) -> Complexes:

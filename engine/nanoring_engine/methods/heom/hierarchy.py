@@ -9,9 +9,11 @@ number n_k for each term k of each site,
               − i Σ_k √n_k (v_k V ρ_{n − e_k} − v*_k ρ_{n − e_k} V).
 
 ρ_0 is the reduced density matrix. The others start at 0: the bath is in equilibrium with the ground
-state. For a coherence with the ground state, whatever multiplies from the right is left out.
+state. In the other blocks, K and V are those of the ket on the left, and of the bra on the right.
+V is then 1 for every state that holds the site.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -70,7 +72,23 @@ class Hierarchy:
                 ends = listed.upper[to], listed.upper[out_of]
                 parts.append((*ends, np.full(len(to), ALL_SITES), rate, 0 * rate))
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        kept = np.flatnonzero((columns[3] != 0) | (columns[4] != 0))
+        self.links = self._listed(columns, (columns[3] != 0) | (columns[4] != 0))
+
+    def _listed(self, columns: Sequence[HostArray], is_kept: HostArray) -> Links:
+        kept = np.flatnonzero(is_kept)
         by, starts = by_target(columns[0][kept], self.size)
         target, source, where, commutator, anticommutator = (each[kept[by]] for each in columns)
-        self.links = Links(target, source, where, commutator, anticommutator, starts)
+        return Links(target, source, where, commutator, anticommutator, starts)
+
+    def transposed(self) -> "Hierarchy":
+        """It carries an observable backward in time. All but the links is symmetric."""
+        other, (target, source, *rest, _) = copy.copy(self), vars(self.links).values()
+        other.links = self._listed([source, target, *rest], np.ones(len(target), bool))
+        return other
+
+    def of_the_ground_state(self) -> "Hierarchy":
+        """No bath couples to it, so it moves as the coherence of one site without a bath."""
+        other, (*columns, _) = copy.copy(self), vars(self.links).values()
+        other.links = self._listed(columns, self.links.site == ALL_SITES)
+        other.remainders = np.zeros(1, complex)
+        return other

@@ -6,6 +6,7 @@ import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
 from nanoring_engine.base.errors import UnstableError
+from nanoring_engine.methods.heom.blocks import Leg
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.problem import Problem, Response, Solution
 
@@ -29,17 +30,22 @@ class HeomResponse(Response):
         return self.amplitude.astype(complex)
 
 
-def unstable(problem: Problem, solver: HeomSolver, row: int, output: int) -> UnstableError:
+def unstable(work: Problem | Leg, solver: HeomSolver, row: int, output: int) -> UnstableError:
     return UnstableError(
-        problem.realizations[row],
-        f"left the bounds of a density matrix at about {problem.times_fs[output]:g} fs: the "
-        f"hierarchy is unstable with solver.depth = {solver.depth} and solver.bath_terms = "
-        f"{solver.bath_terms}. Raise them, or use the method converged with a small "
-        "target_error.",
+        work.realizations[row],
+        f"left the bounds of a density matrix at about {work.times_fs[output]:g} fs: "
+        + higher_cutoffs(solver),
     )
 
 
-def check_bounds(problem: Problem, solver: HeomSolver, excess: Floats) -> None:
+def higher_cutoffs(solver: HeomSolver) -> str:
+    return (
+        f"the hierarchy is unstable with solver.depth = {solver.depth} and solver.bath_terms = "
+        f"{solver.bath_terms}. Raise them, or use the method converged with a small target_error."
+    )
+
+
+def check_bounds(work: Problem | Leg, solver: HeomSolver, excess: Floats) -> None:
     """`excess` (B, T) is how far a trace, a population or a coherence lies beyond its bounds."""
     for row, output in np.argwhere(~(excess <= MOST_OUT_OF_BOUNDS))[:1].tolist():
-        raise unstable(problem, solver, row, output)
+        raise unstable(work, solver, row, output)

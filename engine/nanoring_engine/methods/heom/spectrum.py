@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nanoring_engine.methods.heom.blocks import Block
 from nanoring_engine.methods.heom.exponentials import Terms
 from nanoring_engine.methods.heom.hierarchy import depth_weights
 from nanoring_engine.methods.heom.spec import HeomSolver
@@ -28,12 +29,12 @@ class Spectrum:
     loss: float
 
     @classmethod
-    def of(cls, setup: Setup, baths: Sequence[Terms], depth: int) -> "Spectrum":
-        each = [cls._with(setup, terms, depth) for terms in baths]
+    def of(cls, setup: Setup, baths: Sequence[Terms], depth: int, block: Block) -> "Spectrum":
+        each = [cls._with(setup, terms, depth, block) for terms in baths]
         return replace(each[0], decay=max(x.decay for x in each), bath=max(x.bath for x in each))
 
     @classmethod
-    def _with(cls, setup: Setup, terms: Terms, depth: int) -> "Spectrum":
+    def _with(cls, setup: Setup, terms: Terms, depth: int, block: Block) -> "Spectrum":
         """If all sites had this bath."""
         quanta = depth // depth_weights(terms, depth)
         rates = [
@@ -41,9 +42,9 @@ class Spectrum:
             for count in np.unique(quanta)
             for rate in np.linalg.eigvals(terms.rates[np.ix_(quanta == count, quanta == count)])
         ]
-        sides = 1 if setup.is_spectrum else 2  # the baths that act on one element
-        low, high = setup.band(0)
-        beat = max(-low, high) if setup.is_spectrum else high - low
+        sides = min(sum(block.value), max(setup.sites, 2))  # the baths that act on one element
+        (low, high), (ket, bra) = setup.band(0), block.value
+        beat = max(ket * high - bra * low, bra * high - ket * low)
         force = math.sqrt(sides * np.abs(terms.left * terms.right) @ quanta)
         turning = np.abs(np.imag(rates)).max()
         decay = np.real(rates).max() + sides * (terms.remainder.real + setup.loss)

@@ -158,7 +158,6 @@ def test_real_terms_give_the_same_correlation_without_cancelling(rates):
             r"depth = 30.*matrices.*A depth of \d+ with bath_terms = 1 would fit",
         ),
         ({"output": {"variables": ["phonon_energy"]}}, "only the methods d1 and fock have it"),
-        ({"kind": "spectrum_2d"}, "d1 alone"),
     ],
 )
 def test_what_it_cannot_do_is_refused(spec, message):
