@@ -1,4 +1,4 @@
-"""One process of the `cluster` benchmark: workers that lease and finish chunks, and compute nothing.
+"""One process of the `cluster` benchmark: workers that lease chunks, and compute nothing.
 
     python idle_workers.py FOLDER DATABASE_URL submit|WORKERS
 

@@ -5,8 +5,8 @@ user's last piece ended, or at the clock's present time if that is later, and la
 estimated cost. The user whose last piece ends first is next. So active users get equal time, and
 nobody saves up credit by staying away.
 
-A user whose row is locked is skipped, in favour of one who is not far ahead. The clock moves only as
-far as the user whose turn it was, so the one who was skipped loses nothing.
+A user whose row is locked is skipped, in favour of one who is not far ahead. The clock moves only
+as far as the user whose turn it was, so the one who was skipped loses nothing.
 
 These statements run for every lease. They are built once, which takes longer than to run them.
 """
