@@ -14,7 +14,8 @@ install(DIRECTORY ../../examples/ DESTINATION nanoring_engine/example_specs)
 
 # For each method, the headers of its CUDA kernel in the order in which they include each other.
 set(methods d1 fock heom)
-set(d1_headers d1/launch.hpp d1/equations.hpp d1/observables.hpp d1/integrator.hpp)
+set(d1_headers d1/team_cuda.cuh d1/launch.hpp d1/equations.hpp d1/observables.hpp
+    d1/integrator.hpp)
 set(fock_headers series.hpp density.hpp fock/launch.hpp fock/hamiltonian.hpp fock/observables.hpp
     fock/propagator.hpp)
 set(heom_headers series.hpp density.hpp heom/launch.hpp heom/equations.hpp heom/propagator.hpp)
@@ -37,17 +38,23 @@ endif()
 
 # The extension carries each CUDA source as one string, so a GPU runs the code that the CPU runs.
 set(cuda_sources "")
-foreach(method IN LISTS methods)
-  set(files team.hpp team_cuda.cuh ${${method}_headers} ${method}/cuda.cu)
+function(add_cuda_source kernel folder first_line)
+  set(files team.hpp team_cuda.cuh ${${folder}_headers} ${folder}/cuda.cu)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${files})
-  string(APPEND cuda_sources "{\"${method}\", R\"source(")
+  string(APPEND cuda_sources "{\"${kernel}\", R\"source(${first_line}\n")
   foreach(name IN LISTS files)
     file(READ ${name} text)
     # Comments go too: they are not ASCII, and CuPy writes the source in the locale's encoding.
     string(REGEX REPLACE "#include \"[^\"]*\"|#pragma once|//[^\n]*" "" text "${text}")
     string(APPEND cuda_sources "#line 1 \"${name}\"\n${text}")
   endforeach()
-  string(APPEND cuda_sources ")source\"},\n")
+  set(cuda_sources "${cuda_sources})source\"},\n" PARENT_SCOPE)
+endfunction()
+
+foreach(method IN LISTS methods)
+  add_cuda_source(${method} ${method} "")
 endforeach()
+add_cuda_source(d1_global d1 "#define NANORING_GLOBAL_SCRATCH")
+add_cuda_source(moments moments "")
 file(CONFIGURE OUTPUT cuda_sources.inc @ONLY CONTENT "@cuda_sources@")
 target_include_directories(_kernel PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

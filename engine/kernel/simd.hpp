@@ -82,17 +82,37 @@ struct Simd {
 
     // e^((x + iy)/2), for x ≤ 0.
     static NANORING_INLINE Complex exp_of_half(Pack x, Pack y) {
-        Pack power = x * Real(0.72134752044448170368);
-        power = power > F::lowest_power ? power : Pack{} + F::lowest_power;
-        const Pack turns = y * Real(0.15915494309189533577);
-        // Adding `rounder` rounds to an integer, and leaves that integer in the lowest bits.
-        const Pack whole_power = power + F::rounder, whole_turns = turns + F::rounder;
-        const Pack r = turns - (whole_turns - F::rounder);
-        const Pack size = polynomial(F::exp2, power - (whole_power - F::rounder));
-        const Bits scaled = ((Bits)size + ((Bits)whole_power << F::mantissa)) ^
-                            ((Bits)whole_turns << (F::bits - 1));
-        return {(Pack)scaled * polynomial(F::cosine, r * r),
-                (Pack)scaled * r * polynomial(F::sine, r * r)};
+        exp_of_half<1>(&x, &y);
+        return {x, y};
+    }
+
+    // The same in place, for n packs in step: one alone would wait on its polynomials' latency.
+    template <int n>
+    static NANORING_INLINE void exp_of_half(Pack* x, Pack* y) {
+        Pack fraction[n], squared[n], size[n], cosine[n], sine[n];
+        Bits exponent[n], sign[n];
+#pragma GCC unroll 4
+        for (int i = 0; i < n; ++i) {
+            Pack power = x[i] * Real(0.72134752044448170368);
+            power = power > F::lowest_power ? power : Pack{} + F::lowest_power;
+            const Pack turns = y[i] * Real(0.15915494309189533577);
+            // Adding `rounder` rounds to an integer, and leaves that integer in the lowest bits.
+            const Pack whole_power = power + F::rounder, whole_turns = turns + F::rounder;
+            fraction[i] = power - (whole_power - F::rounder);
+            y[i] = turns - (whole_turns - F::rounder);
+            squared[i] = y[i] * y[i];
+            exponent[i] = (Bits)whole_power << F::mantissa;
+            sign[i] = (Bits)whole_turns << (F::bits - 1);
+        }
+        polynomial(F::exp2, fraction, size);
+        polynomial(F::cosine, squared, cosine);
+        polynomial(F::sine, squared, sine);
+#pragma GCC unroll 4
+        for (int i = 0; i < n; ++i) {
+            const Pack scaled = (Pack)(((Bits)size[i] + exponent[i]) ^ sign[i]);
+            x[i] = scaled * cosine[i];
+            y[i] = scaled * y[i] * sine[i];
+        }
     }
 
     static NANORING_INLINE double root(double x) { return __builtin_sqrt(x); }
@@ -140,12 +160,19 @@ private:
 #endif
     }
 
-    template <int n>
-    static NANORING_INLINE Pack polynomial(const Real (&coefficients)[n], Pack x) {
-        Pack sum = x * coefficients[0] + coefficients[1];
+    template <int terms, int n>
+    static NANORING_INLINE void polynomial(const Real (&coefficients)[terms], const Pack (&x)[n],
+                                           Pack (&sum)[n]) {
 #pragma GCC unroll 16
-        for (int i = 2; i < n; ++i) sum = sum * x + coefficients[i];
-        return sum;
+        for (int k = 1; k < terms; ++k) {
+#pragma GCC unroll 4
+            for (int i = 0; i < n; ++i) {
+                sum[i] = (k == 1 ? x[i] * coefficients[0] : sum[i] * x[i]) + coefficients[k];
+#if defined(__SSE2__)
+                if (n > 1) asm volatile("" : "+v"(sum[i]));  // or the compiler parts the n again
+#endif
+            }
+        }
     }
 };
 

@@ -3,13 +3,18 @@
 // A team is whatever works on one trajectory: a CPU thread with SIMD, or a GPU thread block. It has
 //   Pack                               `lanes` numbers side by side
 //   each(n, f), each(rows, packs, f)   loops whose turns are shared out among its members
-//   hermitian(re, im, source, f)       fills a matrix from each element with its mirror image
-//   sum(pack), sum_rows(...)           sums over all members, and down the columns of a grid
+//   sum(pack)                          the sum over all members and lanes
 //   total(number)                      the sum over all members of one number each
 //   tile                               the most packs of a row that stay in registers together
 //   group                              numbers that should lie side by side in memory
 //   product(...)                       a real matrix product
 //   barrier()                          what any member wrote before it, all can read after it
+//
+// For D1, which on a GPU has d1/team_cuda.cuh, it also has
+//   exponentials(re, im, source, f)    a Hermitian e^(f/2), from each element and its mirror image
+//   start_sums(...), finish_sums(...)  sums down the columns of a grid, with a barrier between them
+// There a loop over a grid or a row gives each member the same places every time, so a member needs
+// no barrier to read what it wrote itself.
 //
 // The headers that a GPU compiles include no system header, because NVRTC has none. Every member of
 // a launch takes eight bytes, so its layout is the same for every compiler.

@@ -5,6 +5,8 @@
 
 #define NANORING_OUTLINE __forceinline__
 #define NANORING_INLINE __forceinline__
+// Before a loop that is too short to be worth the registers that unrolling takes.
+#define NANORING_ROLLED _Pragma("unroll 1")
 
 namespace nanoring {
 
@@ -51,6 +53,7 @@ struct CudaTeam {
         if (member % warp == 0) exchange[member / warp] = x;
         barrier();
         Real total = 0;
+#pragma unroll 1
         for (int i = 0; i < members / warp; ++i) total += exchange[i];
         barrier();
         return total;
@@ -67,63 +70,37 @@ struct CudaTeam {
         each(rows * columns, [&](int i) { f(i / columns, i % columns); });
     }
 
-    template <class T, class F>
-    void sum_rows(int rows, int columns, T* out, F f) const {
-        T* const parts = reinterpret_cast<T*>(exchange);
-        const auto partial = [&](int first, int step, int column) {
-            T sum{};
-#pragma unroll 1
-            for (int row = first; row < rows; row += step) sum += f(row, column);
-            return sum;
-        };
-        const int groups = members / columns;
-        if (groups < 2)
-            return each(columns, [&](int column) { out[column] = partial(0, 1, column); });
-        // With few sites, several threads share each column.
-        if (member < groups * columns)
-            parts[member] = partial(member / columns, groups, member % columns);
-        barrier();
-        if (member < columns) {
-            T sum{};
-            for (int group = 0; group < groups; ++group) sum += parts[group * columns + member];
-            out[member] = sum;
-        }
-        barrier();
-    }
-
-    template <class F>
-    void hermitian(Real* re, Real* im, const Real* source, int size, F f) const {
-        each(size, size, [&](int m, int n) {
-            const Complex z = f(m, n, source[m * size + n], source[n * size + m]);
-            re[m * size + n] = z.re;
-            im[m * size + n] = z.im;
-        });
-    }
-
     // out[j][n] = Σ_k a[k][n] b[j·across + k·down]. A warp reads a in order and b by broadcast, and
     // a thread takes two rows, so that each a that it loads is used twice.
     void product(Real* out, const Real* a, const Real* b, int columns, int rows, int depth,
                  int across, int down) const {
         each((rows + 1) / 2, columns, [&](int pair, int n) {
-            const int upper = 2 * pair, lower = upper + 1 < rows ? upper + 1 : upper;
-            Real first = 0, second = 0;
-            for (int k = 0; k < depth; ++k) {
-                const Real x = a[k * columns + n];
-                first += x * b[upper * across + k * down];
-                second += x * b[lower * across + k * down];
-            }
-            out[upper * columns + n] = first;
-            out[lower * columns + n] = second;
+            two_rows(pair, n, out, a, b, columns, rows, depth, across, down);
         });
+    }
+
+    static void two_rows(int pair, int n, Real* out, const Real* a, const Real* b, int columns,
+                         int rows, int depth, int across, int down) {
+        const int upper = 2 * pair, lower = upper + 1 < rows ? upper + 1 : upper;
+        Real first = 0, second = 0;
+#pragma unroll 4
+        for (int k = 0; k < depth; ++k) {
+            const Real x = a[k * columns + n];
+            first += x * b[upper * across + k * down];
+            second += x * b[lower * across + k * down];
+        }
+        out[upper * columns + n] = first;
+        out[lower * columns + n] = second;
     }
 };
 
 }  // namespace nanoring
 
 // The options that devices/cuda_build.py passes define NANORING_REAL and NANORING_MAX_THREADS.
-// Asking for two blocks on a multiprocessor holds a thread to 128 registers.
-#define NANORING_ENTRY \
-    extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, 2) nanoring_advance
+// A multiprocessor has 65,536 registers, so asking for two full blocks holds a thread to 128.
+#define NANORING_ENTRY_FOR(blocks) \
+    extern "C" __global__ void __launch_bounds__(NANORING_MAX_THREADS, blocks) nanoring_advance
+#define NANORING_ENTRY NANORING_ENTRY_FOR(2)
 
 // A team's `exchange`, and whatever else a launch has asked for.
 extern __shared__ NANORING_REAL nanoring_shared[];

@@ -1,16 +1,26 @@
 // D1's entry point on a GPU: one block for each trajectory.
-#include "../team_cuda.cuh"
+#include "team_cuda.cuh"
 // The team comes first: it defines NANORING_OUTLINE.
 #include "integrator.hpp"
 
 using NanoringLaunch = nanoring::Launch<NANORING_REAL>;
 
-NANORING_ENTRY(const NanoringLaunch launch) {
+// Addresses that are known to be in shared memory take 32 bits, so that build fits in 64 registers.
+// The other, d1_global, is for a scratch that is too large for shared memory.
+#if defined(NANORING_GLOBAL_SCRATCH)
+constexpr bool is_scratch_shared = false;
+#else
+constexpr bool is_scratch_shared = true;
+#endif
+
+NANORING_ENTRY_FOR(is_scratch_shared ? 4 : 2)(const NanoringLaunch launch) {
     using namespace nanoring;
-    using Solver = Integrator<BlockTeam>;
+    using Team = ColumnTeam<NANORING_REAL>;
+    using Solver = Integrator<Team>;
     const Layout layout(int(launch.stride), int(launch.modes), Solver::granule);
+    const Team team(this_block(), int(launch.stride));
     const Count block = blockIdx.x;
-    NANORING_REAL* const scratch =
-        launch.scratch ? launch.scratch + block * layout.scratch : nanoring_shared + 2 * blockDim.x;
-    Solver(this_block(), launch, block, launch.stages + block * layout.stages, scratch).advance();
+    NANORING_REAL* const scratch = is_scratch_shared ? nanoring_shared + 2 * blockDim.x
+                                                     : launch.scratch + block * layout.scratch;
+    Solver(team, launch, block, launch.stages + block * layout.stages, scratch).advance();
 }

@@ -3,6 +3,9 @@
 // The Hermitian λ*·λ is found as one real matrix, Re + Im: its symmetric part is Re and its
 // antisymmetric part is Im. That halves the first product. The second product takes three real
 // multiplications for each complex one.
+//
+// Within a step λ_q is held in the frame that turns with its mode, as λ_q e^{iω_q τ}. That leaves S
+// as it is, removes the term ω λ, and turns f alike.
 #pragma once
 
 #include "launch.hpp"
@@ -23,6 +26,7 @@ struct Equations {
     Pack *mixed, *overlap, *hopping, *flux;
     Pack *norms, *inverse_re, *inverse_im, *phase;
     Complex* total;
+    Pack* turn;  // cos ω τ by mode, then sin ω τ
 
     Equations(Team members, const Launch<Real>& launch, Count trajectory, Real* scratch,
               const Layout& layout)
@@ -44,7 +48,8 @@ struct Equations {
           inverse_re(norms + packs),
           inverse_im(norms + 2 * packs),
           phase(norms + 3 * packs),
-          total(reinterpret_cast<Complex*>(norms + 4 * packs)) {}
+          total(reinterpret_cast<Complex*>(norms + 4 * packs)),
+          turn(packed(scratch + layout.turn)) {}
 
     static Pack* packed(Real* numbers) { return reinterpret_cast<Pack*>(numbers); }
     static const Pack* packed(const Real* numbers) {
@@ -56,11 +61,45 @@ struct Equations {
     int stride() const { return packs * Team::lanes; }
     int block() const { return modes * packs; }  // packs from Re λ to Im λ, and from there to α
 
-    // overlap[0..1][m][n] = Re and Im of S_nm
+    int mode_packs() const { return (modes + Team::lanes - 1) / Team::lanes; }
+
+    // A barrier must follow.
+    void set_frame(double time) const {
+        const int count = mode_packs();
+        const Pack* const w = packed(frequency);
+        Pack* const out = turn;
+        team.each(count, [=](int i) {
+            const Complex z = Team::exp_of_half(Pack{}, Real(2 * time) * w[i]);
+            out[i] = z.re;
+            out[count + i] = z.im;
+        });
+    }
+
+    // z e^{iω_q τ}, or with a sign of −1 its way back.
+    template <int sign = 1>
+    Complex turned(int q, Complex z) const {
+        const Real c = numbers(turn)[q], s = sign * numbers(turn + mode_packs())[q];
+        return {c * z.re - s * z.im, c * z.im + s * z.re};
+    }
+
+    // A state or its slope, out of the frame. A barrier must follow.
+    NANORING_OUTLINE void leave_frame(Pack* to, const Pack* from) const {
+        const Equations e = *this;
+        const int P = packs, B = block();
+        team.each(modes, P, [&](int q, int p) {
+            const int i = q * P + p;
+            const Complex z = e.template turned<-1>(q, {from[i], from[B + i]});
+            to[i] = z.re;
+            to[B + i] = z.im;
+        });
+        team.each(2 * P, [&](int i) { to[2 * B + i] = from[2 * B + i]; });
+    }
+
+    // overlap[0..1][m][n] = Re and Im of S_nm. No barrier follows: see find_flux.
     NANORING_OUTLINE void find_overlap(const Pack* y) const {
         const int P = packs, B = block();
         Pack* const mix = mixed;
-        team.sum_rows(modes, P, norms, [=](int q, int p) {
+        team.start_sums(modes, P, norms, [=](int q, int p) {
             const int i = q * P + p;
             const Pack re = y[i], im = y[B + i];
             mix[i] = re + im;
@@ -68,22 +107,24 @@ struct Equations {
             return re * re + im * im;
         });
         team.barrier();
-        Pack* const gram = hopping;  // free until find_flux
+        team.finish_sums(P, norms);
+        Pack* const gram = flux;
         team.product(gram, y, numbers(mix), P, stride(), 2 * modes, 1, stride());
         team.barrier();
         const Pack* const norm = norms;
-        team.hermitian(overlap, overlap + stride() * P, gram, P,
-                       [=](int m, int p, Pack here, Pack mirror) {
-                           const Pack twice_re = (here + mirror) - (norm[p] + numbers(norm)[m]);
-                           return Team::exp_of_half(twice_re, here - mirror);
-                       });
-        team.barrier();
+        team.exponentials(overlap, overlap + stride() * P, gram, P,
+                          [=](int m, int p, Pack here, Pack mirror) {
+                              const Pack both_norms = norm[p] + numbers(norm)[m];
+                              return Complex{(here + mirror) - both_norms, here - mirror};
+                          });
     }
 
-    // T_n, and the three real products from which omega() makes Ω_nq.
+    // T_n, and the three real products from which omega() makes Ω_nq. Each member reads only those
+    // overlaps that it has written, and the products then take their place.
     NANORING_OUTLINE void find_flux(const Pack* y) const {
         if (damping) find_hopping<true>(y); else find_hopping<false>(y);
         team.barrier();
+        team.finish_sums(packs, total);
         const int P = packs, B = block(), square = stride() * P;
         const Pack *re = hopping, *im = hopping + square, *both = hopping + 2 * square;
         team.product(flux, both, numbers(y), P, modes, sites, stride(), 1);
@@ -122,6 +163,7 @@ struct Equations {
         find_flux(y);
         if (local_coupling) find_slopes<true>(y, slope); else find_slopes<false>(y, slope);
         team.barrier();
+        team.finish_sums(P, phase);
         team.each(P, [&](int p) {
             slope[2 * B + p] = e.total[p].im - alpha[P + p] * e.phase[p];
             slope[2 * B + P + p] = alpha[p] * e.phase[p] - e.total[p].re;
@@ -130,21 +172,20 @@ struct Equations {
     }
 
 private:
-    // dλ/dt, and phase = Re Σ_q (u + f) λ*
+    // dλ/dt in the frame, and phase = Re Σ_q (u + f) λ*
     template <bool local>
     void find_slopes(const Pack* y, Pack* slope) const {
         const Equations e = *this;
         const int P = packs, B = block();
-        team.sum_rows(modes, P, phase, [&](int q, int p) {
+        team.start_sums(modes, P, phase, [&](int q, int p) {
             const int i = q * P + p;
-            const Complex lambda{y[i], y[B + i]}, f = e.template force<local>(q, p);
+            const Complex lambda{y[i], y[B + i]}, f = e.turned(q, e.template force<local>(q, p));
             const Complex o = omega(e.flux, B, i, e.total[p], lambda);
             const Complex u{o.re * e.inverse_re[p] - o.im * e.inverse_im[p],
                             o.re * e.inverse_im[p] + o.im * e.inverse_re[p]};
-            const Real w = e.frequency[q];
-            slope[i] = (local ? u.im : u.im - f.im) + w * lambda.im;
-            slope[B + i] = (f.re - u.re) - w * lambda.re;
-            return (u.re + f.re) * lambda.re + (local ? u.im : u.im + f.im) * lambda.im;
+            slope[i] = u.im - f.im;
+            slope[B + i] = f.re - u.re;
+            return (u.re + f.re) * lambda.re + (u.im + f.im) * lambda.im;
         });
     }
 
@@ -156,7 +197,7 @@ private:
         const Pack *const k_re = hamiltonian, *const k_im = damping;
         Pack* const out = hopping;
         const Pack* const s = overlap;
-        team.sum_rows(N, P, total, [=](int m, int p) {
+        team.start_sums(N, P, total, [=](int m, int p) {
             const int i = m * P + p;
             const Real a = alpha[m], b = alpha[S + m];
             const Pack s_re = s[i], s_im = s[square + i];

@@ -1,5 +1,5 @@
-// Adaptive DOP853 with dense output, for one trajectory. methods/d1/dop853.py is the same in arrays,
-// and explains the error norm.
+// Adaptive DOP853 with dense output, for one trajectory. methods/d1/dop853.py is the same in
+// arrays, and explains the error norm and the choice of steps.
 //
 // A launch stops after `budget` steps and leaves all that the next one needs in `state` and
 // `control`, so the result does not depend on how the work was cut into launches. Every member of
@@ -26,6 +26,7 @@ class Integrator {
     Real* const weights;
 
     double time = 0, step = 0, scale = 1;
+    double ideal_step = 0;  // as the last accepted one would have had it
     bool rejected = false;  // the last step tried
     int next_output = 0;
     Count steps = 0, evaluations = 0;
@@ -54,11 +55,12 @@ public:
         if (control[Control::status] != Status::running) return;
         copy(current, saved);
         if (control[Control::steps] == 0) {
-            step = launch.first_step;
+            step = ideal_step = launch.first_step;
         } else {
             copy(slopes, saved + used);
             time = control[Control::time];
             step = control[Control::step];
+            ideal_step = control[Control::ideal_step];
             scale = control[Control::scale];
             rejected = control[Control::rejected] != 0;
             next_output = int(control[Control::next_output]);
@@ -72,6 +74,7 @@ public:
             control[Control::status] = status();
             control[Control::time] = time;
             control[Control::step] = step;
+            control[Control::ideal_step] = ideal_step;
             control[Control::scale] = scale;
             control[Control::rejected] = rejected;
             control[Control::next_output] = next_output;
@@ -96,13 +99,14 @@ private:
         Real norm = 1;
         // One call of `derivative`, because a GPU inlines it. Only the first step has a stage 0.
         for (int stage = steps++ == 0 ? 0 : 1; stage < Tableau::stages; ++stage, ++evaluations) {
+            equations.set_frame(h * row(Tableau::nodes)[stage]);
             if (stage == 0) copy(trial, current);
             else combine(stage == Tableau::solution ? next : trial, row(stage), stage, h);
             if (stage == Tableau::solution) {
                 norm = squared_norm(next);
                 const double error = estimate_error(h, norm);
                 const bool accepted = error <= 1;  // false for NaN
-                step = h * step_factor(error, accepted);
+                step = h * step_factor(error, accepted, h);
                 rejected = !accepted;
                 if (rejected) return;
                 copy(trial, next);
@@ -114,13 +118,21 @@ private:
             emit(trial);
         }
         time = end;
-        copy(current, next);
-        copy(slopes, slopes + Tableau::solution * size);
+        equations.set_frame(h);
+        team.barrier();
+        equations.leave_frame(current, next);
+        equations.leave_frame(slopes, slopes + Tableau::solution * size);
+        team.barrier();
         if (launch.damping) normalise(norm);
     }
 
-    double step_factor(double error, bool accepted) const {
-        const double ideal = 0.85 / Team::root(Team::root(Team::root(error)));
+    double step_factor(double error, bool accepted, double h) {
+        double ideal = 0.8 / Team::root(Team::root(Team::root(error)));
+        if (accepted) {
+            const double before = ideal_step;
+            ideal_step = h * (ideal < 6 ? ideal : 6);
+            ideal *= Team::root(ideal_step / before);
+        }
         const double most = accepted && !rejected ? 6 : 1;
         return ideal > most ? most : ideal > 0.2 ? ideal : 0.2;
     }
@@ -131,6 +143,7 @@ private:
     NANORING_OUTLINE void combine(Pack* out, const Weight* w, int count, double h) const {
         constexpr int U = Team::unroll;
         int first = 1;
+        NANORING_ROLLED
         while (first < count && w[first] == 0) ++first;
         const Pack *const k = slopes, *const base = current;
         const int length = size;
@@ -139,6 +152,7 @@ private:
             const int i = group * U;
             Pack sum[U];
             for (int u = 0; u < U; ++u) sum[u] = Real(w[0]) * k[i + u];
+            NANORING_ROLLED
             for (int j = first; j < count; ++j)
                 for (int u = 0; u < U; ++u) sum[u] += Real(w[j]) * k[j * length + i + u];
             for (int u = 0; u < U; ++u)
@@ -197,8 +211,11 @@ private:
                 sum = (sum + row(Tableau::dense + i)[j]) * (i % 2 == 0 ? x : 1 - x);
             weights[j] = Real(sum);
         });
+        equations.set_frame(x * h);
         team.barrier();
         combine(trial, weights, Tableau::stages, h);
+        equations.leave_frame(trial, trial);
+        team.barrier();
     }
 
     void emit(const Pack* y) {

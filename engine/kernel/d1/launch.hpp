@@ -20,7 +20,7 @@ struct Launch {
     // The same for all trajectories.
     const double* tableau;        // [Tableau::rows][Tableau::stages]
     const double* output_times;   // [times], ascending from 0
-    const Real* frequency;        // [Q]
+    const Real* frequency;        // [Q], then zeros up to a whole number of SIMD packs
     const Real* coupling;         // [2Q] rows: Re f, then Im f. For a local bath one row: 0, 1, 2…
     const Real* local_coupling;   // [Q][2]: each mode's site and its real f; null if not local
     const Count* partners;        // [twins]: the last modes are the thermal twins of these
@@ -39,11 +39,11 @@ struct Launch {
 
     // One for each team.
     Real* stages;   // [Layout::stages]
-    Real* scratch;  // [Layout::scratch]; on a GPU, null selects shared memory
+    Real* scratch;  // [Layout::scratch]; null where it is in a GPU's shared memory
 };
 
 struct Control {
-    enum { status, time, step, next_output, steps, evaluations, scale, rejected, size };
+    enum { status, time, step, ideal_step, next_output, steps, evaluations, scale, rejected, size };
 };
 
 struct Status {
@@ -64,23 +64,26 @@ struct Record {
 struct Tableau {
     enum {
         stages = 13, solution = 12,  // stage 12 is evaluated at the new state
-        error5 = 13, error3 = 14, dense = 15, dense_order = 7, rows = dense + dense_order
+        error5 = 13, error3 = 14,
+        nodes = 15,  // no weights: the time of each stage, as a fraction of the step
+        dense = 16, dense_order = 7, rows = dense + dense_order
     };
 };
 
 // Offsets into a team's working memory, in numbers.
 struct Layout {
     int state;  // the size of one state, rounded up to a multiple of `granule`
-    int mixed, overlap, hopping, flux, site_rows, weights, scratch, stages;
+    int mixed, hopping, flux, overlap, site_rows, turn, weights, scratch, stages;
 
     constexpr Layout(int stride, int modes, int granule)
         : state(((2 * modes + 2) * stride + granule - 1) / granule * granule),
           mixed(state),
-          overlap(mixed + 2 * modes * stride),
-          hopping(overlap + 2 * stride * stride),
+          hopping(mixed + 2 * modes * stride),
           flux(hopping + 3 * stride * stride),
-          site_rows(flux + 3 * modes * stride),
-          weights(site_rows + 6 * stride),
+          overlap(flux + stride * stride),  // after λ*·λ: both are spent before the flux is found
+          site_rows(flux + 3 * (modes > stride ? modes : stride) * stride),
+          turn(site_rows + 6 * stride),
+          weights(turn + 2 * ((modes + granule - 1) / granule * granule)),
           scratch(weights + Tableau::stages),
           stages((Tableau::stages + 2) * state) {}
 };

@@ -20,14 +20,12 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     Pack* const density = e.hopping;
 
     e.find_overlap(y);
-    e.find_flux(y);
 
     Pack trace{}, trace_squares{}, variance{};
     team.each(P, [&](int p) {
         population[p] = alpha[p] * alpha[p] + alpha[P + p] * alpha[P + p];
         trace += population[p];
         trace_squares += population[p] * population[p];
-        variance -= e.total[p].re * e.total[p].re + e.total[p].im * e.total[p].im;
     });
 
     // density[m][n] = Re ρ_nm + Im ρ_nm. Summed against Re W − Im W, it gives Σ W_nm ρ_nm for any
@@ -49,7 +47,36 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     });
     team.barrier();
 
+    // e^{ik(n−m)} depends on (n − m) mod N alone, so sum ρ along its wrapped diagonals first.
+    team.each(N, [&](int d) {
+        const Real* const rho = E::numbers(density);
+        Real above = 0, below = 0;
+        NANORING_ROLLED
+        for (int m = 0; m < N - d; ++m) above += rho[m * S + m + d];
+        NANORING_ROLLED
+        for (int m = N - d; m < N; ++m) below += rho[m * S + m + d - N];
+        E::numbers(wrapped)[d] = above + below;
+    });
+    team.barrier();
+    team.product(momentum, E::packed(launch.hartley), E::numbers(wrapped), P, 1, N, 0, 1);
+    team.barrier();
+    team.each(N, [&](int n) {
+        record[Record::scalars + n] = weight * E::numbers(population)[n];
+        record[Record::scalars + N + n] = weight * E::numbers(momentum)[n];
+    });
+
+    const auto put = [&](int slot, Real value) { if (team.leads()) record[slot] = value; };
+    const Real modulus = team.sum(moduli), norm = team.sum(trace);
+    put(Record::coherence_size, modulus * modulus / (Real(N) * team.sum(squares)));
+    put(Record::inverse_population_ratio, norm * norm / team.sum(trace_squares));
+    put(Record::superradiance, weight * team.sum(radiance));
+    put(Record::exciton_energy, weight * team.sum(exciton));
+
+    e.find_flux(y);  // which overwrites the density and the overlap
     Pack phonon{}, twin{}, interaction{};
+    team.each(P, [&](int p) {
+        variance -= e.total[p].re * e.total[p].re + e.total[p].im * e.total[p].im;
+    });
     team.each(Q, P, [&](int q, int p) {
         const int i = q * P + p;
         const Pack re = y[i], im = y[B + i];
@@ -69,32 +96,12 @@ NANORING_OUTLINE void observe(const Equations<Team>& equations, const Launch<Rea
     });
     team.each(2 * Q, [&](int row) {
         Pack mean{};
+        NANORING_ROLLED
         for (int p = 0; p < P; ++p) mean += population[p] * y[row * P + p];
         record[Record::scalars + 2 * N + row] = weight * Team::sum_lanes(mean);
     });
 
-    // e^{ik(n−m)} depends on (n − m) mod N alone, so sum ρ along its wrapped diagonals first.
-    team.each(N, [&](int d) {
-        const Real* const rho = E::numbers(density);
-        Real above = 0, below = 0;
-        for (int m = 0; m < N - d; ++m) above += rho[m * S + m + d];
-        for (int m = N - d; m < N; ++m) below += rho[m * S + m + d - N];
-        E::numbers(wrapped)[d] = above + below;
-    });
-    team.barrier();
-    team.product(momentum, E::packed(launch.hartley), E::numbers(wrapped), P, 1, N, 0, 1);
-    team.barrier();
-    team.each(N, [&](int n) {
-        record[Record::scalars + n] = weight * E::numbers(population)[n];
-        record[Record::scalars + N + n] = weight * E::numbers(momentum)[n];
-    });
-
-    const auto put = [&](int slot, Real value) { if (team.leads()) record[slot] = value; };
-    const Real modulus = team.sum(moduli), norm = team.sum(trace), spread = team.sum(variance);
-    put(Record::coherence_size, modulus * modulus / (Real(N) * team.sum(squares)));
-    put(Record::inverse_population_ratio, norm * norm / team.sum(trace_squares));
-    put(Record::superradiance, weight * team.sum(radiance));
-    put(Record::exciton_energy, weight * team.sum(exciton));
+    const Real spread = team.sum(variance);
     put(Record::phonon_energy, weight * team.sum(phonon));
     put(Record::twin_energy, weight * team.sum(twin));
     put(Record::interaction_energy, Real(-2) * weight * team.sum(interaction));

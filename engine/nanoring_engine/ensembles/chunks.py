@@ -1,13 +1,14 @@
 """Computes chunks of realizations, and reduces them as it goes.
 
-A chunk is cut into blocks, and each block is reduced on the device. A batch is as many blocks as
-the device integrates at once. Neither size has an effect on the order of merging: see tally.py.
+A chunk is cut into blocks, and a batch is as many blocks as the device integrates at once. A CPU
+reduces block by block, and neither size has an effect on the order of merging: see tally.py. A GPU
+reduces the whole batch at once: see batches.py.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, reduce
 from itertools import chain, islice
 from typing import Any
@@ -15,29 +16,15 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from nanoring_engine.base.arrays import DeviceArray, HostArray
-from nanoring_engine.base.errors import DeviceError, SolverError
-from nanoring_engine.base.variables import Keep
+from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.devices import Device
+from nanoring_engine.ensembles.batches import reduce_batch
 from nanoring_engine.ensembles.plan import EnsemblePlan, power_of_two
-from nanoring_engine.ensembles.tally import Tally, carried, merge, moments
+from nanoring_engine.ensembles.reduced import Reduced, reduce_block
+from nanoring_engine.ensembles.tally import Tally, carried
 from nanoring_engine.methods.problem import CancelCheck
 
-
-@dataclass(frozen=True)
-class Reduced:
-    """What is kept of some consecutive realizations."""
-
-    pieces: Sequence[Tally]
-    samples: Mapping[str, HostArray]
-
-    @property
-    def count(self) -> int:
-        return sum(piece.count for piece in self.pieces)
-
-    @property
-    def tally(self) -> Tally:
-        return merge(self.pieces)
+__all__ = ["Reduced", "compute_chunks", "one_thread"]
 
 
 def compute_chunks(
@@ -133,30 +120,11 @@ def _compute_batch(
     """None if memory ran out. By then no traceback holds on to the arrays."""
     try:
         with one_thread():
-            values = plan.compute(batch, device, check_cancel)
-            return [_reduce(plan, *pair, device) for pair in zip(batch, values, strict=True)]
+            if device.kind == "cuda":
+                whole = range(batch[0].start, batch[-1].stop)
+                (values,) = plan.compute([whole], device, check_cancel)
+                return reduce_batch(plan.variables, batch, values, device)
+            by_block = zip(batch, plan.compute(batch, device, check_cancel), strict=True)
+            return [reduce_block(plan.variables, *pair, device.name) for pair in by_block]
     except MemoryError:
         return None
-
-
-def _reduce(
-    plan: EnsemblePlan, block: range, values: Mapping[str, DeviceArray], device: Device
-) -> Reduced:
-    mean, spread, worst, samples = {}, {}, {}, {}
-    for name, variable in plan.variables.items():
-        each = values[name].astype(variable.dtype, order="C", copy=False)
-        xp = np if isinstance(each, np.ndarray) else device.xp
-        is_finite = device.to_host(xp.isfinite(each).all(axis=tuple(range(1, each.ndim))))
-        if not is_finite.all():
-            raise SolverError(
-                block[int(is_finite.argmin())],
-                f"gave a {name} that is not finite. Tighten solver.tolerance, or use double "
-                "solver.precision.",
-            )
-        if variable.keep & (Keep.MEAN | Keep.INTERNAL):
-            mean[name], spread[name] = map(device.to_host, moments(xp, each))
-        if Keep.WORST in variable.keep:
-            worst[name] = float(each.max())
-        if Keep.SAMPLES in variable.keep:
-            samples[name] = device.to_host(each)
-    return Reduced([Tally(len(block), mean, spread, worst, frozenset([device.name]))], samples)

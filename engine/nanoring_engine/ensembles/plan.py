@@ -135,7 +135,7 @@ class EnsemblePlan(Plan):
         """For each block of realizations, every variable with a leading axis over the block.
 
         The blocks are consecutive. On a CPU a realization's bits must not depend on which others
-        come with it, and on a GPU a block's.
+        come with it. A GPU is given its whole batch as one block, which may have any length.
         """
 
     @property

@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace, squared_modulus
+from nanoring_engine.base.arrays import HostArray, squared_modulus
 
 # With fewer realizations a standard error is itself uncertain by more than an eighth.
 FEWEST_FOR_TARGET = 32
@@ -80,17 +80,22 @@ def carried(pieces: Sequence[Tally], later: Tally) -> tuple[Tally, ...]:
     return (*pieces, later)
 
 
-def moments(xp: Namespace, values: DeviceArray) -> tuple[DeviceArray, DeviceArray]:
+def moments(values: HostArray) -> tuple[HostArray, HostArray]:
     """The mean and the spread along the first axis, whose length is a power of two."""
-    count, mean, spread = 1, values, xp.zeros((len(values), *[1] * (values.ndim - 1)))
+    count, mean, spread = 1, values, np.zeros((len(values), *[1] * (values.ndim - 1)))
     while len(mean) > 1:
         mean, spread = _joined(*((count, mean[at::2], spread[at::2]) for at in (0, 1)))
         count *= 2
-    return mean[0].copy(), spread[0] + xp.zeros(values.shape[1:])
+    return np.array(mean[0]), np.asarray(spread[0] + np.zeros(values.shape[1:]))
 
 
-def _joined(*both: tuple[int, DeviceArray, DeviceArray]) -> tuple[DeviceArray, DeviceArray]:
+def _joined(*both: tuple[int, HostArray, HostArray]) -> tuple[HostArray, HostArray]:
     """The update of Chan, Golub and LeVeque, from each side's count, mean and spread."""
     (count, mean, spread), (later_count, later_mean, later_spread) = both
     share, shift = later_count / (count + later_count), later_mean - mean
-    return mean + share * shift, spread + later_spread + squared_modulus(shift) * (count * share)
+    joined = squared_modulus(shift)  # in place from here on, which saves large temporary arrays
+    joined *= count * share
+    joined += spread + later_spread
+    shift *= share
+    shift += mean
+    return shift, joined

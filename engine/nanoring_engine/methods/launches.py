@@ -36,6 +36,8 @@ def launch_of(
 def padded_rows(
     device: Device, real: np.dtype[np.floating], stride: int, values: HostArray
 ) -> DeviceArray:
+    if values.shape[-1] == stride:
+        return device.to_device(values.astype(real, copy=False))
     wide = np.zeros((*values.shape[:-1], stride), real)
     wide[..., : values.shape[-1]] = values
     return device.to_device(wide)

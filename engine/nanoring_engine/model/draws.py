@@ -11,6 +11,7 @@ from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.model.disorder import CorrelationLength, Disorder
 from nanoring_engine.model.geometry import Geometry, turned, turns_of
+from nanoring_engine.model.streams import standard_normals
 from nanoring_engine.model.systems import Aggregate, check_apart, distances
 
 TOO_CLOSE = "worst_close_pairs"
@@ -141,10 +142,7 @@ class Sampler:
             self._sites,
         )
         ends = np.cumsum([sites, len(system.bonds), 3 * sites, 2 * sites])
-        normals = np.empty((count, ends[3 if self._geometry else 1]))
-        for row, index in zip(normals, realizations, strict=True):
-            stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(index,)))
-            np.random.Generator(stream).standard_normal(out=row)
+        normals = standard_normals(seed, realizations, ends[3 if self._geometry else 1])
         site, bond, shift, angle = np.split(normals, ends[:3], axis=1)
         if self._mixing is not None:  # row by row, because BLAS rounds a row by its place
             site = np.array([self._mixing @ row.copy() for row in site])

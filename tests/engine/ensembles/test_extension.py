@@ -69,7 +69,7 @@ def test_only_the_new_realizations_are_computed(monkeypatch):
 @given(st.integers(0, 7), st.floats(-1e6, 1e6))
 def test_the_moments_of_a_block(doublings, offset):
     values = offset + np.random.default_rng(0).normal(size=(2**doublings, 3, 2)) @ [1, 1j]
-    mean, spread = moments(np, values)
+    mean, spread = moments(values)
     np.testing.assert_allclose(mean, values.mean(axis=0), rtol=1e-12)
     np.testing.assert_allclose(spread, len(values) * values.var(axis=0), rtol=1e-7)
 
@@ -78,7 +78,7 @@ def test_the_moments_of_a_block(doublings, offset):
 def test_single_numbers_merge_with_the_bits_of_an_array(parts):
     """So many, because x**2 of a NumPy scalar differs from an array's once in a thousand."""
     values = np.random.default_rng(0).normal(size=(2, 20_000, 2)) @ parts
-    for (first, second), *expected in zip(values.T, *moments(np, values), strict=True):
+    for (first, second), *expected in zip(values.T, *moments(values), strict=True):
         both = merge(Tally(1, {"x": np.array(x)}, {"x": np.array(0.0)}) for x in (first, second))
         assert [both.mean["x"], both.spread["x"]] == expected
 

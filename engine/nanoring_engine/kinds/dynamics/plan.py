@@ -15,6 +15,7 @@ from nanoring_engine.kinds.propagation import PropagationPlan
 from nanoring_engine.methods.problem import CancelCheck, Problem
 from nanoring_engine.model.bath import momentum_indices, wave_numbers
 from nanoring_engine.model.draws import Draws
+from nanoring_engine.model.initial_states import Exciton
 from nanoring_engine.model.phonons import Dispersive
 
 
@@ -68,8 +69,11 @@ class DynamicsPlan(PropagationPlan):
         return self.method.bytes(self.keep_states) + 3 * kept
 
     def problem(self, realizations: range, draws: Draws) -> Problem:
-        drawn, clean = draws.hamiltonians, self.aggregate.hamiltonian
-        start = np.array([self.spec.initial_state.amplitudes(clean, each) for each in drawn])
+        drawn, state = draws.hamiltonians, self.spec.initial_state
+        is_shared = not (isinstance(state, Exciton) and state.hamiltonian == "drawn")
+        distinct = drawn[:1] if is_shared else drawn
+        starts = [state.amplitudes(self.aggregate.hamiltonian, k) for k in distinct]
+        start = np.resize(starts, drawn.shape[:2])
         return self.problem_of(realizations, drawn, start, self.spec.time.values())
 
     def compute(

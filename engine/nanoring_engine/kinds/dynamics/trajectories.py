@@ -52,8 +52,10 @@ class Trajectories:
         positions, start = self.draws.positions, self.spec.initial_state
         assert positions is not None
         assert isinstance(start, OnSite)
+        is_fixed = not self.spec.disorder.position_sigma_angstrom
+        positions = positions[:1] if is_fixed else positions
         squared_nm = ((positions - positions[:, start.site, None]) ** 2).sum(axis=2) / 100
-        if not self.spec.disorder.position_sigma_angstrom:
+        if is_fixed:
             return self.solution.population @ self.xp.asarray(squared_nm[0])
         return (self.solution.population * self.xp.asarray(squared_nm)[:, None]).sum(axis=2)
 

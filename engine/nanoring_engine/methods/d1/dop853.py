@@ -9,6 +9,9 @@ The error of a step is measured as the wave function feels it,
 
 A root mean square over all components would drown the N amplitudes among the N·Q displacements,
 and spend steps on the displacements of empty sites.
+
+The ideal step shrinks and grows again whenever an amplitude passes near zero. The next step follows
+half of that trend, on a logarithmic scale, so that fewer are rejected.
 """
 
 import numpy as np
@@ -24,7 +27,15 @@ from nanoring_engine.methods.d1.steps import (
     raise_failures,
     smallest_step,
 )
-from nanoring_engine.methods.d1.tableau import DENSE, ERROR3, ERROR5, SOLUTION, STAGES, TABLEAU
+from nanoring_engine.methods.d1.tableau import (
+    DENSE,
+    ERROR3,
+    ERROR5,
+    NODES,
+    SOLUTION,
+    STAGES,
+    TABLEAU,
+)
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.problem import CancelCheck
 
@@ -54,9 +65,9 @@ class _Batch:
         start[:, :, 0] = problem.amplitudes
         self.state = xp.asarray(start)
         self.slopes = xp.zeros((size, STAGES, *start.shape[1:]), dtype=start.dtype)
-        self.slopes[:, 0] = self.equations.derivative(self.state)
         self.time = xp.zeros(size)
-        self.step = xp.full(size, first_step(problem))
+        self.slopes[:, 0] = self.equations.derivative(self.state, self.time)
+        self.step = self.ideal_step = xp.full(size, first_step(problem))
         self.scale = xp.ones(size, dtype=solver.real)
         self.was_accepted = xp.ones(size, dtype=bool)
         self.next_output = xp.zeros(size, dtype=np.int64)
@@ -83,11 +94,13 @@ class _Batch:
         self.steps += 1
         for stage in range(1, STAGES):  # the last one is evaluated at the new state
             new = self.state + self._increment(self.tableau[stage, :stage], h)
-            self.slopes[:, stage] = self.equations.derivative(new)
+            self.slopes[:, stage] = self.equations.derivative(new, h * self.tableau[NODES, stage])
             self.evaluations += len(h)
         error = self._error(new, h)
         accepted = error <= 1
-        ideal = 0.85 * error**-0.125
+        ideal, before = 0.8 * error**-0.125, self.ideal_step
+        self.ideal_step = xp.where(accepted, h * xp.minimum(ideal, 6.0), before)
+        ideal = ideal * xp.sqrt(self.ideal_step / before)
         most = xp.where(accepted & self.was_accepted, 6.0, 1.0)
         self.step = h * xp.where(ideal > 0.2, xp.minimum(ideal, most), 0.2)
         self.was_accepted = accepted
@@ -96,8 +109,9 @@ class _Batch:
         self._emit_up_to(end, h)
         self.time = end
         moved = accepted[:, None, None]
+        new, slope = (self.equations.leave_frame(x, h) for x in (new, self.slopes[:, SOLUTION]))
         self.state = xp.where(moved, new, self.state)
-        self.slopes[:, 0] = xp.where(moved, self.slopes[:, SOLUTION], self.slopes[:, 0])
+        self.slopes[:, 0] = xp.where(moved, slope, self.slopes[:, 0])
         if self.problem.damping is not None:
             self._normalise()
 
@@ -125,11 +139,12 @@ class _Batch:
 
     def _emit_up_to(self, end: DeviceArray, h: DeviceArray) -> None:
         while bool((due := self.output_times[self.next_output] <= end).any()):
-            x = ((self.output_times[self.next_output] - self.time) / h)[:, None]
-            weights = 0.0
+            ahead = self.output_times[self.next_output] - self.time
+            x, weights = (ahead / h)[:, None], 0.0
             for order in reversed(range(len(TABLEAU) - DENSE)):
                 weights = (weights + self.tableau[DENSE + order]) * (1 - x if order % 2 else x)
-            self._emit(self.state + self._increment(weights, h), due)
+            state = self.state + self._increment(weights, h)
+            self._emit(self.equations.leave_frame(state, ahead), due)
 
     def _emit(self, state: DeviceArray, due: DeviceArray) -> None:
         """Trajectories that are not due write to a spare slot after the last time."""

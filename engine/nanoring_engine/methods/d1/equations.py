@@ -7,6 +7,9 @@ The state is Σ_n α_n |n⟩ |λ_n⟩. With S_nm = ⟨λ_n|λ_m⟩:
     dλ_nq/dt = i (f_nq − u_nq − ω_q λ_nq)
     dα_n/dt  = i (α_n Re Σ_q (u_nq + f_nq) λ*_nq − T_n)
 
+Within a step λ_q is held in the frame that turns with its mode, as λ_q e^{iω_q τ}. That leaves S as
+it is, removes the term ω λ, and turns f alike. The steps are longer for it, and more accurate.
+
 A state array is (B, N, 1 + Q): α, then λ. This is the reference for engine/kernel/d1.
 """
 
@@ -47,13 +50,22 @@ class Equations:
         t = m.sum(axis=2)
         return s, t, m @ lam - t[:, :, None] * lam
 
-    def derivative(self, state: DeviceArray) -> DeviceArray:
-        alpha, lam = state[:, :, 0], state[:, :, 1:]
+    def _turn(self, time: DeviceArray) -> DeviceArray:
+        """e^{iωτ} (B, 1, Q), from τ (B,)."""
+        return self.xp.exp(1j * time[:, None, None] * self.w).astype(self.dtype)
+
+    def leave_frame(self, state: DeviceArray, time: DeviceArray) -> DeviceArray:
+        """A state or its slope, from the frame at the time τ."""
+        return self.xp.concatenate([state[:, :, :1], state[:, :, 1:] * self._turn(-time)], axis=2)
+
+    def derivative(self, state: DeviceArray, time: DeviceArray) -> DeviceArray:
+        """In the frame at the time τ."""
+        alpha, lam, f = state[:, :, 0], state[:, :, 1:], self.f * self._turn(time)
         _, t, omega = self._flux(alpha, lam)
         u = omega * (alpha.conj() / (squared_modulus(alpha) + EPSILON**2))[:, :, None]
         slope = self.xp.empty_like(state)
-        slope[:, :, 1:] = 1j * (self.f - u - self.w * lam)
-        slope[:, :, 0] = 1j * (alpha * ((u + self.f) * lam.conj()).real.sum(axis=2) - t)
+        slope[:, :, 1:] = 1j * (f - u)
+        slope[:, :, 0] = 1j * (alpha * ((u + f) * lam.conj()).real.sum(axis=2) - t)
         return slope
 
     def observe(self, state: DeviceArray, scale: DeviceArray) -> dict[str, DeviceArray]:

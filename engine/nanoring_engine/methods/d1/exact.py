@@ -1,9 +1,11 @@
 """Without phonons the state is pure, and α(t) = exp(−iKt) α(0)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg import expm
 
-from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
+from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.problem import CancelCheck
@@ -11,6 +13,7 @@ from nanoring_engine.model.bath import plane_waves
 
 # The most that a step may shrink α, as a power of e. A step that underflows has no direction left.
 _MOST_DECAY = 200
+_TAYLOR_ORDER = 18  # for a matrix of norm 1, the next term is below 10⁻¹⁷
 
 
 def solve(problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck) -> D1Solution:
@@ -44,24 +47,57 @@ def solve(problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck) -> D1S
 def _propagate(
     problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck
 ) -> tuple[DeviceArray, DeviceArray]:
-    """α (B, T, N) at norm 1, and its true length (B, T)."""
+    """α (B, T, N) at norm 1, and its true length (B, T).
+
+    On a GPU, where each operation is a launch, the propagator is squared again and again, and
+    takes all the states so far ahead at once.
+    """
     k, damping = problem.full_hamiltonian(), problem.damping
     fastest_decay = 0.0 if damping is None else float(np.abs(damping).sum(axis=1).max())
     alpha = xp.empty((len(k), len(problem.times), problem.sites), dtype=complex)
     scale = xp.ones(alpha.shape[:2])
-    alpha[:, 0] = state = xp.asarray(problem.amplitudes)
-    known_step = np.nan
-    for index, step in enumerate(np.diff(problem.times), start=1):
-        if not abs(step - known_step) <= 1e-9 * step:
-            known_step, parts = step, int(fastest_decay * step / _MOST_DECAY) + 1
-            propagator = xp.asarray(expm(-1j * step / parts * k))
-        scale[:, index] = scale[:, index - 1]
-        for _ in range(parts):
-            state = (propagator @ state[:, :, None])[:, :, 0]
-            if damping is not None:
-                length = xp.sqrt(squared_modulus(state).sum(axis=1))
-                state = state / length[:, None]
-                scale[:, index] *= length
-            check_cancel()
-        alpha[:, index] = state
+    alpha[:, 0] = xp.asarray(problem.amplitudes)
+    for outputs, step in _equal_steps(problem.times):
+        parts, span = int(fastest_decay * step / _MOST_DECAY) + 1, 1
+        propagator = _exponential(xp, -1j * step / parts * k)
+        while outputs:
+            now, outputs = outputs[:span], outputs[span:]
+            new, old = slice(now.start, now.stop), slice(now.start - span, now.stop - span)
+            states = alpha[:, old].swapaxes(1, 2)
+            scale[:, new] = scale[:, old]
+            for _ in range(parts):
+                states = propagator @ states
+                if damping is not None:
+                    length = xp.sqrt(squared_modulus(states).sum(axis=1))
+                    states = states / length[:, None]
+                    scale[:, new] *= length
+                check_cancel()
+            alpha[:, new] = states.swapaxes(1, 2)
+            if xp is not np and outputs and 2 * span * fastest_decay * step < _MOST_DECAY:
+                propagator, span = propagator @ propagator, 2 * span
     return alpha, scale
+
+
+def _equal_steps(times: Floats) -> Iterator[tuple[range, float]]:
+    """Runs of outputs that each lie the same step after the one before."""
+    steps, first = np.diff(times).tolist(), 0
+    for index, step in enumerate([*steps[1:], np.nan], start=1):
+        if steps and not abs(step - steps[first]) <= 1e-9 * step:
+            yield range(first + 1, index + 1), steps[first]
+            first = index
+
+
+def _exponential(xp: Namespace, matrices: Complexes) -> DeviceArray:
+    """CuPy's `expm` takes one matrix at a time. So a GPU sums Taylor's series of each matrix at a
+    norm of at most 1, and squares that."""
+    if xp is np:
+        return expm(matrices)
+    norms = (np.abs(matrices.real) + np.abs(matrices.imag)).sum(axis=1).max(axis=1)
+    halvings = np.ceil(np.log2(np.maximum(norms, 1)))[:, None, None]
+    small = xp.asarray(matrices) * xp.asarray(0.5**halvings)
+    total = identity = xp.asarray(np.eye(matrices.shape[1], dtype=complex))
+    for order in range(_TAYLOR_ORDER, 0, -1):
+        total = identity + small @ total / order
+    for done in range(int(halvings.max())):
+        total = xp.where(xp.asarray(done < halvings), total @ total, total)
+    return total

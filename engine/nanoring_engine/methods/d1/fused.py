@@ -8,7 +8,7 @@ import numpy as np
 from nanoring_engine import _kernel
 from nanoring_engine.base.arrays import DeviceArray, Floats
 from nanoring_engine.devices import Device
-from nanoring_engine.devices.base import Grid
+from nanoring_engine.devices.base import MAX_THREADS, Grid
 from nanoring_engine.methods.d1.equations import EPSILON
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.d1.spec import Solver
@@ -34,7 +34,10 @@ _POINTERS = (
     *("hamiltonian", "squared", "state", "control", "record", "history", "stages", "scratch"),
 )
 _LAUNCH = launch_type(_COUNTS, _NUMBERS, _POINTERS)
-_CONTROL = ("status", "time", "step", "next_output", "steps", "evaluations", "scale", "rejected")
+_CONTROL = (
+    *("status", "time", "step", "ideal_step", "next_output"),
+    *("steps", "evaluations", "scale", "rejected"),
+)
 _SCALARS = (
     *("coherence_size", "inverse_population_ratio", "superradiance"),
     *("exciton_energy", "phonon_energy", "twin_energy", "interaction_energy", "deviation"),
@@ -50,8 +53,8 @@ def thread_blocks(
     trajectories: int, sites: int, modes: int, real: np.dtype[np.floating], shared_limit: int
 ) -> tuple[Grid, dict[str, int]]:
     """For a GPU, with the numbers that each block needs in global memory."""
-    busy = sites * -(-max(sites, modes) // 2)  # a thread takes two rows of a product
-    grid = Grid.of(trajectories, busy, real)
+    pairs = -(-max(sites, modes) // 2)  # a thread takes two rows of a product
+    grid = Grid.of(trajectories, sites * min(pairs, max(MAX_THREADS // sites, 1)), real)
     stages, scratch = _kernel.d1_workspace(sites, modes)
     if (wanted := grid.shared_bytes + scratch * real.itemsize) <= shared_limit:
         return replace(grid, shared_bytes=wanted), {"stages": stages}
@@ -67,6 +70,7 @@ def solve(
     grid, workspace = thread_blocks(size, stride, problem.modes, real, device.shared_limit)
     if device.kind == "cuda":  # a CPU allocates one, and uses it for each trajectory in turn
         buffers |= {name: device.zeros((size, each), real) for name, each in workspace.items()}
+    kernel = "d1_global" if "scratch" in buffers else "d1"
     launch = launch_of(
         _LAUNCH,
         device,
@@ -86,7 +90,7 @@ def solve(
     )
     for budget in budgets(size * STAGES * flops_per_evaluation(stride, problem.modes)):
         launch["budget"] = budget
-        device.run("d1", launch, real, grid)
+        device.run(kernel, launch, real, grid)
         control = dict(zip(_CONTROL, device.to_host(buffers["control"]).T, strict=True))
         raise_failures(problem, solver, control["status"], control["time"])
         check_cancel()
@@ -101,21 +105,22 @@ def _buffers(
     """The arrays that a launch points to, by field. A field without one is a null pointer."""
     size, times = len(problem.amplitudes), len(problem.times)
     sites, modes = problem.sites, problem.modes
-    rows = 2 * modes + 2
+    rows, mode_stride = 2 * modes + 2, modes + -modes % device.lanes(real)
 
     padded = partial(padded_rows, device, real, stride)
-    start = np.zeros((size, 2 * rows, sites), real)  # the state, and room for its derivative
-    start[:, rows - 2], start[:, rows - 1] = problem.amplitudes.real, problem.amplitudes.imag
+    state = device.zeros((size, 2 * rows, stride), real)  # with room for its derivative
+    alpha = problem.amplitudes
+    state[:, rows - 2 : rows] = padded(np.stack([alpha.real, alpha.imag], axis=1))
     angles = np.outer(np.arange(sites), wave_numbers(sites))
     buffers = {
         "tableau": device.to_device(TABLEAU),
         "output_times": device.to_device(problem.times),
-        "frequency": device.to_device(problem.frequency.astype(real)),
+        "frequency": padded_rows(device, real, mode_stride, problem.frequency),
         "dipole_products": padded(problem.dipole_products),
         "hartley": padded((np.cos(angles) - np.sin(angles)) / sites),
         "hamiltonian": padded(problem.hamiltonian),
         "squared": padded(_packed_square(problem)),
-        "state": padded(start),
+        "state": state,
         "control": device.zeros((size, len(_CONTROL)), np.dtype(float)),
         "record": device.zeros((size, times, len(_SCALARS) + 2 * sites + 2 * modes), real),
     }

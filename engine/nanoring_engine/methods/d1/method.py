@@ -113,8 +113,8 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
         order = np.argsort(times, kind="stable")
         run = self.respond(replace(problem, times_fs=times[order]), device, check_cancel)
         own = device.xp.asarray(np.flatnonzero(order < len(problem.times_fs)))
-        # In C order, because a later sum would round otherwise in another.
-        arrays = {name: array[:, own].copy() for name, array in run.arrays().items()}
+        # `take` gives C order: a later sum would round otherwise in another.
+        arrays = {name: array.take(own, axis=1) for name, array in run.arrays().items()}
         return replace(run, times_fs=problem.times_fs, fine_deviation=run.deviation, **arrays)
 
     def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> D1Solution:

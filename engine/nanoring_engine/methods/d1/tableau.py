@@ -14,8 +14,9 @@ from nanoring_engine.base.arrays import Floats
 STAGES = 13  # rows 0 to 12 make the argument of each stage
 SOLUTION = 12  # stage 12 is evaluated at the new state, and is stage 0 of the next step
 ERROR5, ERROR3 = 13, 14
+NODES = 15  # no weights: the time of each stage, as a fraction of the step
 # From here on, F0 to F6 of y(x) = y + h x (F0 + (1 − x) (F1 + x (F2 + (1 − x) (F3 + …)))).
-DENSE = 15
+DENSE = 16
 
 # F3 to F6, on stages 0 and 5 to 12. F0 to F2 are the cubic through both ends and their slopes.
 _INTERPOLANT = """
@@ -42,6 +43,7 @@ def _build() -> Floats:
     table[:SOLUTION, :SOLUTION] = DOP853.A
     table[SOLUTION, :SOLUTION] = DOP853.B
     table[ERROR5], table[ERROR3] = DOP853.E5, DOP853.E3
+    table[NODES] = [*DOP853.C, 1]
     solution, (first, last) = table[SOLUTION], np.eye(STAGES)[[0, SOLUTION]]
     table[DENSE : DENSE + 3] = [solution, first - solution, 2 * solution - first - last]
     table[DENSE + 3 :, np.r_[0, 5:STAGES]] = np.array(_INTERPOLANT.split(), float).reshape(4, -1)

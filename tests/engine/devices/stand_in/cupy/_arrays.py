@@ -14,7 +14,7 @@ FUNCTION_KEYWORDS = {
     "matmul": ("out",),
 }
 METHOD_KEYWORDS = {
-    **dict.fromkeys(("all", "any", "max"), ("axis",)),
+    **dict.fromkeys(("all", "any", "max", "take"), ("axis",)),
     **dict.fromkeys(("mean", "sum"), ("axis", "dtype")),
     **dict.fromkeys(
         ("conj", "copy", "diagonal", "ravel", "reshape", "swapaxes", "tolist", "view"), ()
