@@ -147,6 +147,8 @@ _NAMESPACE = SimpleNamespace(
 
 
 class IdleGpu(cuda.Cuda):
+    kernel_sites = 64
+
     def __init__(self, index: int = 0) -> None:
         self.xp, self.name, self.shared_limit = _NAMESPACE, "cuda (idle)", 99 << 10
         self._addressed: dict[int, Hollow] = {}
@@ -166,4 +168,4 @@ class IdleGpu(cuda.Cuda):
 def install() -> None:
     """Make it this process's cuda:0. It could not pass the check at a worker's start."""
     vars(cuda)["Cuda"] = IdleGpu
-    vars(selfcheck)["check"] = lambda device: selfcheck.Passed(device.name, {})
+    vars(selfcheck)["check"] = lambda device: selfcheck.Passed(device.name, {}, device.kernel_sites)

@@ -52,7 +52,8 @@ struct CpuTeam : Simd<R> {
 
     // Only the tiles on and above the diagonal are computed. The others are their transposes.
     template <class F>
-    NANORING_INLINE void exponentials(Pack* re, Pack* im, const Pack* source, int packs, F f) const {
+    NANORING_INLINE void exponentials(Pack* re, Pack* im, const Pack* source, int packs,
+                                      F f) const {
         for (int down = 0; down < packs; ++down) {
             for (int p = down; p < packs; ++p) {
                 Pack mirror[lanes], x[lanes], y[lanes];

@@ -3,7 +3,7 @@
 import shutil
 import socket
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import TYPE_CHECKING, Annotated, TypeAlias
 
@@ -35,6 +35,10 @@ def doctor(
     worker: Annotated[
         bool, typer.Option("--worker", help="Check only that a worker on this host is alive.")
     ] = False,
+    benchmark: Annotated[
+        bool,
+        typer.Option("--benchmark", help="Also time each method on each device, against one core."),
+    ] = False,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
@@ -44,7 +48,7 @@ def doctor(
     settings = Settings.load(data_dir=data_dir)
     checks: list[Check] = [("worker", partial(_live_worker, settings))]
     if not worker:
-        checks = [*_devices(), *_compilations(compile_cuda or []), *_service(settings)]
+        checks = [*_devices(benchmark), *_compilations(compile_cuda or []), *_service(settings)]
     findings = []
     for name, check in checks:
         try:
@@ -63,31 +67,64 @@ def _absent(reason: str) -> str:
     raise _AbsentError(reason)
 
 
-def _devices() -> Iterator[Check]:
+def _devices(benchmark: bool) -> Iterator[Check]:
     from nanoring_engine.devices import open_device
     from nanoring_engine.devices.cpu import usable_cores
     from nanoring_engine.selfcheck import check_apart, count_gpus_apart
 
-    def check_gpu(name: str) -> str:
-        return str(check_apart(name))
+    sound = {"cpu"}
 
+    def check_gpu(name: str) -> str:
+        passed = check_apart(name)
+        sound.add(name)
+        return str(passed)
+
+    speeds = _Speeds(sound).checks if benchmark else lambda _: ()
     yield "cpu", lambda: f"{open_device('cpu').name}, {usable_cores()} cores"
+    yield from speeds("cpu")
     try:
         for name in (f"cuda:{index}" for index in range(count_gpus_apart())):
             yield name, partial(check_gpu, name)
+            yield from speeds(name)
     except DeviceError as error:
         yield "cuda", partial(_absent, str(error))
 
 
+class _Speeds:
+    """Each device is timed once, and only if it has passed its check by then."""
+
+    def __init__(self, sound: set[str]) -> None:
+        self._sound, self._rates = sound, cache(self._measure)
+
+    def checks(self, device: str) -> Iterator[Check]:
+        from nanoring_engine.speed import TRIALS
+
+        for trial in TRIALS:
+            yield f"{device} {trial}", partial(self._describe, device, trial)
+
+    def _measure(self, device: str) -> dict[str, float]:
+        from nanoring_engine.selfcheck import apart
+        from nanoring_engine.speed import rates
+
+        return rates(device) if device == "cpu" else apart(rates, device)
+
+    def _describe(self, device: str, trial: str) -> str:
+        if device not in self._sound:
+            raise _AbsentError("Not timed, because the device has failed.")
+        rate, core = self._rates(device)[trial], self._rates("cpu")[trial]
+        against = " on one core" if device == "cpu" else f", {rate / core:.1f} × one core"
+        return f"{rate:,.0f} realizations a second{against}"
+
+
 def _compilations(architectures: list[str]) -> Iterator[Check]:
-    from nanoring_engine.devices.cuda_build import PRECISIONS, compile_for
+    from nanoring_engine.devices.cuda_build import OTHER_KERNELS, PRECISIONS, compile_for
     from nanoring_engine.methods import KERNELS
 
     def compiled(kernel: str, architecture: str, precision: str) -> str:
         return str(compile_for(kernel, architecture, PRECISIONS[precision]))
 
     for architecture, precision in product(architectures, PRECISIONS):
-        for kernel in KERNELS:
+        for kernel in (*KERNELS, *OTHER_KERNELS):
             # D1's part has no prefix, as scripts that read this table expect.
             name = f"{kernel} {architecture} {precision}".removeprefix(f"{KERNELS[0]} ")
             yield name, partial(compiled, kernel, architecture, precision)

@@ -1,6 +1,5 @@
 """What the solvers need of a CPU or a GPU."""
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,7 +34,9 @@ class Device(ABC):
     xp: Namespace
     block_bytes: int  # realizations are reduced in blocks of about this size
     kernel_sites: int  # the largest system for the fused kernels
+    is_calibrated = True  # `kernel_sites` is known: see methods/calibration.py
     shared_limit: int  # bytes of shared memory for one thread block
+    _uses_kernels: bool | None = None
 
     @abstractmethod
     def batch_size(self, bytes_each: int, seconds_each: float) -> int:
@@ -43,16 +44,19 @@ class Device(ABC):
 
     def prefers_kernel(self, sites: int) -> bool:
         """Whether a fused kernel, rather than an array solver, takes a system of this size."""
-        return sites <= self.kernel_sites
+        return sites <= self.kernel_sites if self._uses_kernels is None else self._uses_kernels
+
+    def keep_calibration(self, kernel_sites: int) -> None:
+        self.kernel_sites, self.is_calibrated = kernel_sites, True
 
     @contextmanager
     def using_kernels(self, is_used: bool) -> Iterator[None]:
         """At any size, or at none."""
-        before, self.kernel_sites = self.kernel_sites, sys.maxsize if is_used else 0
+        before, self._uses_kernels = self._uses_kernels, is_used
         try:
             yield
         finally:
-            self.kernel_sites = before
+            self._uses_kernels = before
 
     @abstractmethod
     def lanes(self, real: np.dtype[np.floating]) -> int:

@@ -8,13 +8,13 @@ from nanoring_engine import _kernel
 from nanoring_engine.base.arrays import DeviceArray, HostArray
 from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.devices.base import Device, Grid
+from nanoring_engine.devices.calibrations import Calibration
 from nanoring_engine.devices.cuda_build import ENTRY_POINT, INSTALL_HINT, first_line, options
 
 _MEMORY_SHARE = 0.7  # of what is free, for a batch
 _BATCH_CPU_SECONDS = 200  # keeps a batch to seconds, so that users take turns on the GPU
 _LARGEST_BATCH = 16_384
-# Beyond this one block's plain products give way to cuBLAS. A judgement, not yet a measurement.
-_KERNEL_SITES = 64
+_USUAL_SHARED = 48 << 10  # bytes that a thread block gets without asking, and all that Pascal has
 
 
 def gpu_count() -> int:
@@ -35,7 +35,7 @@ def gpu_count() -> int:
 class Cuda(Device):
     kind = "cuda"
     block_bytes = 256 << 20
-    kernel_sites = _KERNEL_SITES
+    kernel_sites = 0
 
     def __init__(self, index: int) -> None:
         if index >= (count := gpu_count()):
@@ -48,8 +48,21 @@ class Cuda(Device):
         cupy.cuda.Device(index).use()
         properties = cupy.cuda.runtime.getDeviceProperties(index)
         self.name = f"cuda ({properties['name'].decode()})"
-        self.shared_limit = int(properties["sharedMemPerBlockOptin"])
+        self.shared_limit = max(int(properties["sharedMemPerBlockOptin"]), _USUAL_SHARED)
+        capability = properties["major"], properties["minor"]
+        if cupy.cuda.runtime.runtimeGetVersion() >= 13_000 and capability < (7, 5):
+            raise DeviceError(
+                f"CUDA 13 has dropped {self.name}, like all before Turing. Install nanoring with "
+                "the extra cuda12 in a new environment, whatever version nvidia-smi shows."
+            )
+        self._calibration = Calibration(self.name, cupy.__version__)
+        kept = self._calibration.read()
+        self.kernel_sites, self.is_calibrated = kept or 0, kept is not None
         self._kernels: dict[tuple[str, np.dtype[np.floating]], Any] = {}
+
+    def keep_calibration(self, kernel_sites: int) -> None:
+        super().keep_calibration(kernel_sites)
+        self._calibration.write(kernel_sites)
 
     def batch_size(self, bytes_each: int, seconds_each: float) -> int:
         free, _ = self.xp.cuda.runtime.memGetInfo()
@@ -90,6 +103,7 @@ class Cuda(Device):
         if (name, real) not in self._kernels:
             module = self.xp.RawModule(code=_kernel.cuda_source(name), options=options(real))
             kernel = module.get_function(ENTRY_POINT)
-            kernel.max_dynamic_shared_size_bytes = self.shared_limit  # 48 KB unless asked for
+            if self.shared_limit > _USUAL_SHARED:
+                kernel.max_dynamic_shared_size_bytes = self.shared_limit
             self._kernels[name, real] = kernel
         return self._kernels[name, real]

@@ -22,6 +22,7 @@ from nanoring_engine.ensembles.batches import reduce_batch
 from nanoring_engine.ensembles.plan import EnsemblePlan, power_of_two
 from nanoring_engine.ensembles.reduced import Reduced, reduce_block
 from nanoring_engine.ensembles.tally import Tally, carried
+from nanoring_engine.methods.calibration import calibrate
 from nanoring_engine.methods.problem import CancelCheck
 
 __all__ = ["Reduced", "compute_chunks", "one_thread"]
@@ -35,6 +36,7 @@ def compute_chunks(
     head: Reduced | None = None,
 ) -> Iterator[Reduced]:
     """`head` is the start of the first chunk, as a smaller ensemble left it."""
+    calibrate(device, check_cancel)
     if plan.is_clean:
         (one,) = _compute_blocks(plan, [chunks[0][:1]], device, check_cancel)
         for count in map(len, chunks):

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from nanoring_engine.devices import open_device
+
 STAND_IN = Path(__file__).with_name("stand_in")
 
 
@@ -15,7 +17,8 @@ def stand_in_environment(tmp_path_factory):
     cache.mkdir(exist_ok=True)
     if sys.platform != "linux":
         pytest.skip("the stand-in for a GPU needs Linux")
-    return {"PYTHONPATH": str(STAND_IN), "STAND_IN_CACHE": str(cache)}
+    settings = {"STAND_IN_CACHE": str(cache), "NANORING_KERNEL_SITES": "64"}
+    return {"PYTHONPATH": str(STAND_IN), **settings}  # it is far too slow to be calibrated
 
 
 @pytest.fixture
@@ -31,8 +34,14 @@ def cupy(stand_in_environment, monkeypatch):
     for name in loaded():
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.syspath_prepend(STAND_IN)
-    monkeypatch.setenv("STAND_IN_CACHE", stand_in_environment["STAND_IN_CACHE"])
+    for name in ("STAND_IN_CACHE", "NANORING_KERNEL_SITES"):
+        monkeypatch.setenv(name, stand_in_environment[name])
     monkeypatch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
     yield __import__("cupy")
     for name in loaded():
         del sys.modules[name]
+
+
+@pytest.fixture
+def gpu(cupy):
+    return open_device("cuda:0")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from nanoring import DeviceError
 from nanoring_engine.devices import open_device
@@ -47,17 +48,19 @@ def test_every_kind(gpu, name):
     assert_agrees_with_the_cpu(KINDS[name], gpu)
 
 
-@pytest.mark.parametrize("sites", [5, 33, 64, 65, 200])
-def test_sizes_on_both_sides_of_the_kernel_s_limit(gpu, sites):
+@pytest.mark.parametrize("sites", [5, 33, 64, 65, 200, 256])
+@pytest.mark.parametrize("is_kernel", [True, False])
+def test_both_solvers_at_any_size(gpu, sites, is_kernel):
     spec = {**FEW, "system": {"type": "ring", "sites": sites}, "time": times(10, 5)}
-    assert_agrees_with_the_cpu(spec, gpu)
+    with gpu.using_kernels(is_kernel):
+        assert_agrees_with_the_cpu(spec, gpu)
 
 
 def test_the_batch_changes_no_bit(gpu, monkeypatch):
     spec = {**FEW, "ensemble": {"realizations": 1000}, "time": times(300, 100)}
     whole = run(spec, gpu)
     monkeypatch.setattr(gpu, "batch_size", lambda *_: 1)
-    np.testing.assert_array_equal(run(spec, gpu).population, whole.population)
+    xr.testing.assert_identical(run(spec, gpu), whole)
 
 
 @pytest.mark.parametrize("name", ["S_0.5", "fmo_300", "fmo_77", "trimer_with_sink"])

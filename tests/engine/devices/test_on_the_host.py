@@ -6,7 +6,7 @@ import xarray as xr
 
 from nanoring import DeviceError, SolverError
 from nanoring_engine import selfcheck
-from nanoring_engine.devices import cuda, open_device
+from nanoring_engine.devices import open_device
 from nanoring_engine.methods import launches
 from support.engine import (
     CONVERGED,
@@ -26,13 +26,8 @@ WRONG = "exp(0.5 * x)=>exp(0.51 * x)"
 
 
 @pytest.fixture
-def gpu(cupy):
-    return open_device("cuda:0")
-
-
-@pytest.fixture
-def large_system_path(monkeypatch):
-    monkeypatch.setattr(cuda.Cuda, "kernel_sites", 0)
+def large_system_path(gpu):
+    gpu.kernel_sites = 0
 
 
 def ring(sites, **more):
@@ -112,11 +107,11 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
         ({**KINDS["heom absorption"], "ensemble": {}}, 1 << 16),
     ],
 )
-def test_the_kernel_is_clean_under_the_sanitizers(cupy, monkeypatch, sanitizer, spec, shared):
+def test_the_kernel_is_clean_under_the_sanitizers(cupy, gpu, monkeypatch, sanitizer, spec, shared):
     monkeypatch.setenv("STAND_IN_SANITIZER", sanitizer)
-    monkeypatch.setenv("STAND_IN_SHARED", str(shared))
     monkeypatch.setattr(launches, "_SLOWEST_FLOPS", 1)  # so that a launch also resumes from another
-    assert_agrees_with_the_cpu(spec, open_device("cuda"))
+    gpu.shared_limit = shared
+    assert_agrees_with_the_cpu(spec, gpu)
     assert len(cupy._runtime.LAUNCHES) > 1
 
 
@@ -182,6 +177,37 @@ def test_the_check_refuses_a_fault_in_any_kernel(gpu, monkeypatch, label, fault)
         selfcheck.check(gpu)
 
 
+def test_the_check_refuses_a_fault_in_the_statistics(gpu, monkeypatch):
+    monkeypatch.setattr(selfcheck, "SELF_CHECKS", {})
+    monkeypatch.setenv("STAND_IN_EDIT", "shift * shift=>shift")
+    with pytest.raises(DeviceError, match=r"disagrees with the CPU: .*'s square is off"):
+        selfcheck.check(gpu)
+
+
+@pytest.mark.parametrize(
+    ("function", "name"),
+    [("cupy.linalg.eigh", "levels by cuSOLVER"), ("cupyx.scipy.sparse.csr_matrix", "Fock arrays")],
+)
+def test_the_check_finds_a_missing_library(gpu, monkeypatch, function, name):
+    def missing(*_):
+        raise ImportError("cannot open shared object file")
+
+    monkeypatch.setattr(selfcheck, "SELF_CHECKS", {"Fock": selfcheck.SELF_CHECKS["Fock"]})
+    monkeypatch.setattr(function, missing)
+    with pytest.raises(DeviceError, match=f"cannot run the {name}.*shared object.*extra cuda12"):
+        selfcheck.check(gpu)
+
+
+def test_cuda_13_is_refused_for_a_gpu_that_it_has_dropped(cupy, monkeypatch):
+    monkeypatch.setenv("STAND_IN_CAPABILITY", "7.0")
+    assert open_device("cuda").kind == "cuda"
+    monkeypatch.setenv("STAND_IN_CUDA", "13000")
+    with pytest.raises(DeviceError, match=r"CUDA 13 has dropped.*extra cuda12"):
+        open_device("cuda")
+    monkeypatch.setenv("STAND_IN_CAPABILITY", "7.5")
+    assert open_device("cuda").kind == "cuda"
+
+
 def test_a_launch_takes_many_chunks_and_running_out_of_memory_halves_it(cupy, gpu, monkeypatch):
     spec = ring(3, ensemble={"realizations": 16}, time=times(0.1, 0.1))
     monkeypatch.setattr(gpu, "block_bytes", 1)
@@ -210,6 +236,8 @@ def test_the_check_passes_a_good_device_and_refuses_a_wrong_one(gpu, monkeypatch
     passed = str(selfcheck.check(gpu))
     assert "agrees with the CPU" in passed
     assert all(f"{name} kernel in single" in passed for name in ("D1", "Fock", "HEOM"))
+    assert "without shared memory" in passed
+    assert passed.endswith("Its kernels take up to 64 sites.")
     monkeypatch.setenv("STAND_IN_EDIT", WRONG)
     with pytest.raises(DeviceError, match="disagrees with the CPU: with the D1 kernel in double"):
         selfcheck.check(open_device("cuda"))

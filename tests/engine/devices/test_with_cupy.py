@@ -9,7 +9,7 @@ import pytest
 
 from nanoring import DeviceError
 from nanoring_engine.devices.base import MAX_THREADS
-from nanoring_engine.devices.cuda_build import PRECISIONS, compile_for
+from nanoring_engine.devices.cuda_build import OTHER_KERNELS, PRECISIONS, compile_for
 from nanoring_engine.methods import KERNELS
 from nanoring_engine.methods.d1.fused import thread_blocks
 
@@ -23,12 +23,13 @@ SHARED = {"sm_75": 64 << 10, "sm_80": 163 << 10, "sm_90": 227 << 10}  # the most
 
 @pytest.mark.parametrize("precision", PRECISIONS)
 @pytest.mark.parametrize("architecture", SHARED)
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", [*KERNELS, *OTHER_KERNELS])
 def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision):
     compiled, real = compile_for(kernel, architecture, PRECISIONS[precision]), PRECISIONS[precision]
-    assert compiled.cubin_bytes > 10_000
-    assert 0 < 2 * MAX_THREADS * compiled.registers <= REGISTERS
-    assert compiled.spill_bytes <= (0 if (kernel, precision) == ("d1", "single") else 128)
+    assert compiled.cubin_bytes > (2000 if kernel == "moments" else 10_000)
+    assert 0 < (4 if kernel == "d1" else 2) * MAX_THREADS * compiled.registers <= REGISTERS
+    # D1 keeps the control of its steps on the stack, which is the price of its few registers.
+    assert compiled.spill_bytes <= (256 if kernel.startswith("d1") else 128)
     assert compiled.stack_bytes <= 128
     assert compiled.static_shared_bytes == 0, "the launch asks for all shared memory as dynamic"
     for sites, modes in [(1, 1), (16, 14), (33, 66), (64, 64), (7, 20_000)]:
@@ -36,6 +37,23 @@ def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision
         assert block.threads <= MAX_THREADS
         assert block.shared_bytes <= SHARED[architecture]
     assert "scratch" not in thread_blocks(1, 16, 14, real, SHARED[architecture])[1]
+
+
+@pytest.mark.parametrize("architecture", ["sm_60", "sm_70"])
+def test_only_cuda_12_compiles_for_p100_and_v100(architecture):
+    if real_cupy.cuda.runtime.runtimeGetVersion() < 13_000:
+        assert compile_for("d1", architecture, PRECISIONS["double"]).registers <= 64
+    else:
+        with pytest.raises(DeviceError, match=architecture):
+            compile_for("d1", architecture, PRECISIONS["double"])
+
+
+@pytest.mark.parametrize("library", ["nvrtc", "cublas", "cusolver", "cusparse"])
+def test_the_extra_brings_what_a_job_needs(library):
+    from cuda import pathfinder
+
+    assert pathfinder.load_nvidia_dynamic_lib(library).abs_path
+    assert Path(pathfinder.find_nvidia_header_directory("cudart"), "cuda_fp16.h").exists()
 
 
 @pytest.mark.parametrize("architecture", ["sm_11", "80 --other"])
@@ -66,7 +84,7 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks():
     assert hasattr(real_cupy.RawKernel, "max_dynamic_shared_size_bytes")
     assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert issubclass(real_cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
-    for name in ("getDeviceCount", "getDeviceProperties", "memGetInfo"):
+    for name in ("getDeviceCount", "getDeviceProperties", "memGetInfo", "runtimeGetVersion"):
         assert callable(getattr(real_cupy.cuda.runtime, name))
     for name in ("free_bytes", "free_all_blocks"):
         assert callable(getattr(real_cupy.cuda.MemoryPool, name))

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nanoring_engine.ensembles.tally import Tally, merge
+from nanoring_engine.model.streams import standard_normals
 from nanoring_engine.specs import make_plan
 from support.engine import custom, local, run, times, warnings_of
 
@@ -132,3 +133,11 @@ def test_a_target_is_not_judged_on_too_few():
     spec |= {"disorder": {"site_sigma_cm1": 1}, "solver": {"tolerance": 1e-4}}
     assert make_plan({"kind": "dynamics", **spec}).chunk_size < 32
     assert run(spec).attrs["realizations"] == 32
+
+
+@given(st.integers(0, 2**63 - 1), st.sampled_from([0, 1000, 2**32 - 3, 2**32 - 1]))
+def test_the_streams_are_numpy_s_own(seed, first):
+    realizations = range(first, first + 3)
+    for index, row in zip(realizations, standard_normals(seed, realizations, 40), strict=True):
+        stream = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(index,)))
+        np.testing.assert_array_equal(row, np.random.Generator(stream).standard_normal(40))

@@ -61,6 +61,23 @@ def test_the_kernel_agrees_with_the_arrays_at_any_size(method, sites, phonons):
     xr.testing.assert_allclose(run(spec, method), run(spec, "arrays"), rtol=1e-6, atol=1e-4)
 
 
+@pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.parametrize(("sites", "precision"), [(171, "double"), (231, "single")])
+def test_it_does_where_its_products_are_cut_into_blocks(method, sites, precision):
+    spec = {
+        "system": {"type": "ring", "sites": sites},
+        "disorder": {"site_sigma_cm1": 300},
+        "initial_state": {"type": "momentum", "index": 5},
+        "time": times(0.5, 0.5),
+        "output": {"variables": ["amplitude", "displacement"]},
+        "solver": {"precision": precision},
+    }
+    found, expected = run(spec, method), run(spec, "arrays")
+    for name in ("amplitude_samples", "displacement_samples"):
+        size = float(abs(expected[name]).max())
+        np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-5 * size)
+
+
 def test_the_length_of_a_launch_changes_no_bit(monkeypatch):
     spec = {"disorder": {"site_sigma_cm1": 100}, "ensemble": {"realizations": 3}, "sink": {}}
     expected = run(spec)

@@ -10,7 +10,8 @@ from filelock import FileLock
 
 from cupy._arrays import ALLOCATIONS, used_bytes
 
-LAUNCHES = []  # the blocks, threads and shared bytes of each
+LAUNCHES, OTHER_LAUNCHES = [], []  # the blocks, threads and shared bytes: of solvers, and the rest
+_SHARED_LIMIT = 64 << 10
 _HOST_DEVICE = Path(__file__).parents[2] / "host_device.cpp"
 
 
@@ -26,10 +27,6 @@ def _count():
     return len(_visible())
 
 
-def _shared_limit():
-    return int(os.environ.get("STAND_IN_SHARED", 64 << 10))
-
-
 def _memory():
     total = int(os.environ.get("STAND_IN_REPORTED_MEMORY", 1 << 30))
     return total - used_bytes(), total
@@ -37,13 +34,17 @@ def _memory():
 
 def _properties(index):
     name = f"Stand-in {_visible()[index]}".encode()
-    return {"name": name, "sharedMemPerBlockOptin": _shared_limit()}
+    major, minor = map(int, os.environ.get("STAND_IN_CAPABILITY", "7.5").split("."))
+    return {"name": name, "sharedMemPerBlockOptin": _SHARED_LIMIT, "major": major, "minor": minor}
 
 
 cuda = SimpleNamespace(
     Device=lambda index: SimpleNamespace(use=lambda: _visible()[index]),
     runtime=SimpleNamespace(
-        getDeviceCount=_count, getDeviceProperties=_properties, memGetInfo=_memory
+        getDeviceCount=_count,
+        getDeviceProperties=_properties,
+        memGetInfo=_memory,
+        runtimeGetVersion=lambda: int(os.environ.get("STAND_IN_CUDA", 12_090)),
     ),
 )
 
@@ -61,9 +62,9 @@ class RawModule:
     def get_function(self, name):
         sanitizer = os.environ.get("STAND_IN_SANITIZER")
         flags = [*self._options, "-O0", "-pthread", "-w", f"-DKERNEL_ENTRY={name}"]
-        flags += (
-            [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all", "-g1"] if sanitizer else []
-        )
+        if sanitizer:
+            flags += [f"-fsanitize={sanitizer}", "-fno-sanitize-recover=all", "-g1"]
+            flags += ["-DREAL_THREADS"]
         code = self._code
         if change := os.environ.get("STAND_IN_EDIT"):  # OLD=>NEW, to plant a fault
             old, new = change.split("=>")
@@ -91,10 +92,11 @@ class _Kernel:
         (blocks,), (threads,), (argument,) = grid, block, arguments
         assert all(type(number) is int for number in (blocks, threads, shared_mem))
         assert 0 < threads <= 1024
-        assert shared_mem <= self.max_dynamic_shared_size_bytes <= _shared_limit()
+        assert shared_mem <= self.max_dynamic_shared_size_bytes <= _SHARED_LIMIT
         assert isinstance(argument, np.ndarray)
         assert argument.size == 1, "only a NumPy array of one element is passed by value"
-        LAUNCHES.append((blocks, threads, shared_mem))
+        is_solver = "control" in argument.dtype.names
+        (LAUNCHES if is_solver else OTHER_LAUNCHES).append((blocks, threads, shared_mem))
         pointers = {
             offset: int(argument[name][0])
             for name, (dtype, offset) in argument.dtype.fields.items()
