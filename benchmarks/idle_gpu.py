@@ -34,7 +34,7 @@ class Hollow:
         self.dtype = np.dtype(dtype)
 
     def __len__(self) -> int:
-        return self.shape[0]
+        return len(self.outline)
 
     def __float__(self) -> float:
         return float(_download(self))

@@ -3,6 +3,7 @@
 import json
 import time
 from itertools import product
+from typing import Any
 
 from nanoring_engine.devices import Device, open_device
 from nanoring_engine.devices.cuda_build import PRECISIONS
@@ -12,7 +13,7 @@ from nanoring_engine.examples import examples
 from nanoring_engine.specs import make_plan
 
 # An example, and its solver.
-CASES = {
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "D1": ("lh2", {"method": "d1"}),
     "Fock": ("lh2", {"method": "fock", "max_phonons": 3}),
     "HEOM": ("fmo_converged", {"method": "heom", "depth": 4, "bath_terms": 0}),
