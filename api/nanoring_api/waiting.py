@@ -1,6 +1,7 @@
 """Holds requests until their jobs end. One query serves all of them, and none holds a thread."""
 
 import asyncio
+import math
 import time
 from contextlib import suppress
 
@@ -9,7 +10,7 @@ from fastapi.concurrency import run_in_threadpool
 from nanoring_storage.ledger.database import UNAVAILABLE
 from nanoring_storage.ledger.jobs import Jobs
 
-# A small job is noticed soon after it ends, and a long wait costs little.
+# A job is noticed soon after it ends if it is small or nearly done, and a long wait costs little.
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _PAUSE_PER_SECOND = 0.01, 0.2, 0.02
 
 
@@ -32,11 +33,14 @@ class Waiters:
             del self._waiting[ended]
 
     async def _watch(self) -> None:
+        least, since = math.inf, 0.0  # the work left in the job that has the least, since when
         while waiting := dict(self._waiting):
             with suppress(*UNAVAILABLE):
-                active = await run_in_threadpool(self._jobs.still_active, set(waiting.values()))
+                left = await run_in_threadpool(self._jobs.work_left, set(waiting.values()))
                 for ended, job_id in waiting.items():
-                    if job_id not in active:
+                    if job_id not in left:
                         ended.set()
-            pause = _PAUSE_PER_SECOND * (time.monotonic() - self._latest)
+                if (found := min(left.values(), default=0)) != least:
+                    least, since = found, time.monotonic()
+            pause = _PAUSE_PER_SECOND * (time.monotonic() - max(self._latest, since - least))
             await asyncio.sleep(min(_SHORTEST_PAUSE + pause, _LONGEST_PAUSE))

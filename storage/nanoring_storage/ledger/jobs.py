@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import select, true
+from sqlalchemy import bindparam, select, true
 from sqlalchemy.orm import Session
 
 from nanoring_engine.ensembles.plan import Plan
@@ -24,6 +24,10 @@ from nanoring_storage.ledger.schema import (
 )
 from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings
+
+_WORK_LEFT = select(Job.id, ((Job.total - Job.done) * Job.seconds_each).label("seconds")).where(
+    Job.id.in_(bindparam("jobs", expanding=True)), Job.finished_at.is_(None)
+)
 
 
 @dataclass(frozen=True)
@@ -71,11 +75,11 @@ class Jobs:
             row = session.execute(query).first()
             return (None, 0) if row is None else (row.findings, row.chunk_size)
 
-    def still_active(self, job_ids: Collection[str]) -> set[str]:
+    def work_left(self, job_ids: Collection[str]) -> dict[str, float]:
+        """For those that have not ended, their estimated seconds on one core."""
         with self._database.read() as session:
-            return set(
-                session.scalars(select(Job.id).where(Job.id.in_(job_ids), Job.state.in_(ACTIVE)))
-            )
+            rows = session.connection().execute(_WORK_LEFT, {"jobs": list(job_ids)})
+            return {row.id: row.seconds for row in rows}
 
     def page(self, user: str, wanted: Filter, before: str | None, size: int) -> list[JobStatus]:
         """Newest first."""
