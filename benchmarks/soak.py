@@ -11,7 +11,7 @@ import nanoring
 from benchmarks.measure import Row
 from benchmarks.service import running, seeded
 from support.jobs import levels
-from support.service import kill
+from support.service import POSTGRESQL, kill, new_database
 
 _USERS, _JOBS, _KILLS, _SEED = 5, 200, 50, 1
 _VICTIMS = {"child": 4, "worker": 2, "api": 2, "valkey": 2, "everything": 1}  # with their odds
@@ -32,8 +32,17 @@ def _spec(number: int) -> dict[str, Any]:
 
 
 def soak() -> Iterator[Row]:
+    yield _soak("SQLite", None)
+    if not POSTGRESQL:
+        yield Row("The same on PostgreSQL", "needs NANORING_TEST_DATABASE_URL", is_met=False)
+        return
+    with new_database() as url:
+        yield _soak("PostgreSQL", url)
+
+
+def _soak(database: str, url: str | None) -> Row:
     dice, kills = random.Random(_SEED), Counter[str]()
-    with running(lease_seconds=3) as service, ThreadPoolExecutor(_USERS) as pool:
+    with running(lease_seconds=3, database_url=url) as service, ThreadPoolExecutor(_USERS) as pool:
         clients = [service.client(service.new_token()) for _ in range(_USERS)]
         for client in clients:
             client.health()
@@ -64,8 +73,8 @@ def soak() -> Iterator[Row]:
     killed = ", ".join(f"{count} {name}" for name, count in kills.most_common())
     detail = f"{killed}; {lapsed} leases lapsed; {extended} ensembles extended"
     measured = f"{lost} lost, {different} different ({detail})"
-    yield Row(
-        f"{_JOBS} jobs of {_USERS} users under {_KILLS} kills",
+    return Row(
+        f"{_JOBS} jobs of {_USERS} users under {_KILLS} kills, on {database}",
         measured,
         "none",
         not lost + different,
