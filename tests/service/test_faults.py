@@ -23,6 +23,8 @@ from support.service import Service, command, is_gone, kill, until
 
 WORK = levels(12.5)
 LEASE = 2
+# For a fault of the broker or of the supervisor, in which the database has no part.
+on_sqlite = pytest.mark.parametrize("service", databases("faults")[:1], indirect=True)
 
 
 @pytest.fixture(scope="module", params=databases("faults"))
@@ -106,6 +108,7 @@ def test_everything_is_killed_at_once_and_again_while_the_result_is_finalised(se
     assert_work_goes_on(job)
 
 
+@on_sqlite
 def test_the_supervisor_is_killed_and_leaves_its_children_behind(service, job):
     children = service.tree()[1:]
     service.part("api").suspend()
@@ -115,6 +118,7 @@ def test_the_supervisor_is_killed_and_leaves_its_children_behind(service, job):
     assert_work_goes_on(job)
 
 
+@on_sqlite
 def test_a_second_serve_on_the_folder_is_refused(service, job):
     second = command("serve", "--port", 0, env=service.env)
     assert second.returncode == 3
@@ -136,6 +140,7 @@ def test_a_worker_frozen_past_its_lease_wakes_up_to_no_effect(service, client, j
     assert before == {path: path.stat().st_mtime_ns for path in store.rglob("*")}
 
 
+@on_sqlite
 def test_messages_are_delivered_many_times(service, job):
     settings = Settings(broker_url=read_address(service.folder / "data")["broker_url"])
     queue = queue_name((service.store / "identity").read_text(), "cpu")
@@ -145,6 +150,7 @@ def test_messages_are_delivered_many_times(service, job):
     assert_work_goes_on(job)
 
 
+@on_sqlite
 def test_the_broker_is_away_also_at_submission(service, client, job):
     broker = service.part("valkey")
     broker.suspend()
@@ -159,6 +165,7 @@ def test_the_broker_is_away_also_at_submission(service, client, job):
     assert "No notification has come" not in service.log(), "the worker did not find the new broker"
 
 
+@on_sqlite
 def test_work_goes_on_even_if_the_broker_stays_away(service, client):
     broker = service.part("valkey")
     broker.suspend()

@@ -33,11 +33,12 @@ OPTICAL = {**FEW, "system": DIMER, "phonons": local((300, 0.2), temperature_k=20
     ],
     ids=lambda spec: spec["kind"],
 )
-def test_a_result_equals_that_of_simulate_to_the_bit(client, spec):
+def test_a_result_equals_that_of_simulate_to_the_bit(service, client, spec):
     job = client.submit(spec).wait()
     assert job.progress["done"] == job.progress["total"]
     assert_same_bits(job.dataset(), undisturbed(spec))
-    assert job.plot().startswith(b"\x89PNG")
+    if "NANORING_DATABASE_URL" not in service.env:  # a picture is the same on either database
+        assert job.plot().startswith(b"\x89PNG")
 
 
 def test_submission_status_and_summaries(http):

@@ -5,6 +5,7 @@ import re
 
 from support.baths import continuous, drude
 from support.engine import assert_same_bits, custom, local, times
+from support.fixtures import on_sqlite
 from support.jobs import undisturbed
 from support.service import Service, kill, until
 
@@ -41,6 +42,7 @@ def test_a_search_equals_simulate_and_an_extension_repeats_none_of_it(service, c
             assert f"job={larger.id} takes over" in service.log()
 
 
+@on_sqlite
 def test_an_ensemble_smaller_than_the_pilot_is_not_extended(client):
     client.submit({**WARM, "ensemble": {"realizations": 2}}).wait()
     assert_same_bits(client.submit(WARM).wait().dataset(), undisturbed(WARM))

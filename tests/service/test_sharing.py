@@ -42,9 +42,9 @@ def test_a_job_is_private_until_shared_and_then_read_only(service, client):
     job.update(shared=True)
     with service.http(service.new_token()) as other:
         for method, path in about:
-            assert other.request(method, path, json={}).status_code == (
-                200 if method == "get" else 403
-            )
+            # A plot that is posted only reads, and lacks its file here.
+            expected = 200 if method == "get" else 422 if path.endswith("/plot") else 403
+            assert other.request(method, path, json={}).status_code == expected
         assert job.id in other.get("/v1/jobs?scope=shared").text
         job.update(shared=False)
         assert other.get(f"/v1/jobs/{job.id}/zarr/zarr.json").status_code == 404

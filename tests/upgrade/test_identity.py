@@ -43,6 +43,7 @@ def test_the_migration_changes_only_the_families(new_url, tmp_path):
             session.scalar(select(func.count()).select_from(table).where(*only))
             for table, *only in ([Part], [Task, Task.state == "done"], [PendingDeletion])
         )
+        assert set(session.scalars(select(Task.chunks))) == {1}
     assert {job.id for job, _ in jobs} == frozen.keys()
     same = ("fingerprint", "state", "total", "done", "chunk_size", "merged_token", "source_id")
     for job, spec_json in jobs:

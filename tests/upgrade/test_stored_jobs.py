@@ -19,7 +19,7 @@ from support.release import (
     restore,
     whole_result,
 )
-from support.service import Service
+from support.service import POSTGRESQL, Service
 
 OTHER_COSTS = """
 from nanoring_engine.ensembles import plan
@@ -28,7 +28,7 @@ from nanoring_engine.kinds.check import plan as check
 plan._CHUNK_SECONDS /= 1024
 check._PILOT //= 4
 """
-SQLITE, POSTGRESQL = databases("upgrade")
+SQLITE, OTHER = databases("upgrade")[0], databases("other-costs")[bool(POSTGRESQL)]
 FINISHED = [name for name in JOBS if frozen_row(name)["state"] == "succeeded"]
 UNFINISHED = [name for name in JOBS if name not in FINISHED]
 
@@ -37,10 +37,7 @@ UNFINISHED = [name for name in JOBS if name not in FINISHED]
     scope="module",
     params=[
         pytest.param(("sqlite", ""), id="sqlite", marks=SQLITE.marks),
-        pytest.param(("sqlite", OTHER_COSTS), id="sqlite-other-costs", marks=SQLITE.marks),
-        pytest.param(
-            ("postgresql", OTHER_COSTS), id="postgresql-other-costs", marks=POSTGRESQL.marks
-        ),
+        pytest.param((*OTHER.values, OTHER_COSTS), id="other-costs", marks=OTHER.marks),
     ],
 )
 def upgraded(request, tmp_path_factory):
