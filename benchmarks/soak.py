@@ -10,11 +10,12 @@ from typing import Any
 import nanoring
 from benchmarks.measure import Row
 from benchmarks.service import running, seeded
+from nanoring._local_broker import find_server
 from support.jobs import levels
 from support.service import POSTGRESQL, kill, new_database
 
 _USERS, _JOBS, _KILLS, _SEED = 5, 200, 50, 1
-_VICTIMS = {"child": 4, "worker": 2, "api": 2, "valkey": 2, "everything": 1}  # with their odds
+_VICTIMS = {"child": 4, "worker": 2, "api": 2, "broker": 2, "everything": 1}  # with their odds
 
 
 def _spec(number: int) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def soak() -> Iterator[Row]:
 
 def _soak(database: str, url: str | None) -> Row:
     dice, kills = random.Random(_SEED), Counter[str]()
+    victims = {name: odds for name, odds in _VICTIMS.items() if name != "broker" or find_server()}
     with running(lease_seconds=3, database_url=url) as service, ThreadPoolExecutor(_USERS) as pool:
         clients = [service.client(service.new_token()) for _ in range(_USERS)]
         for client in clients:
@@ -51,7 +53,7 @@ def _soak(database: str, url: str | None) -> Row:
             for number in range(turn * _JOBS // _KILLS, (turn + 1) * _JOBS // _KILLS):
                 submissions.append(pool.submit(clients[number % _USERS].submit, _spec(number)))
             time.sleep(dice.uniform(0.2, 3))
-            (victim,) = dice.choices(list(_VICTIMS), list(_VICTIMS.values()))
+            (victim,) = dice.choices(list(victims), list(victims.values()))
             kills[victim] += 1
             if victim == "everything":
                 kill(service.tree())

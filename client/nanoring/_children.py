@@ -36,6 +36,7 @@ class Child:
     command: Sequence[str]
     descriptors: Sequence[int] = ()
     is_optional: bool = False  # the service goes on without it if it refuses to work
+    is_needed: bool = False  # by the others, so it is stopped after them
     process: subprocess.Popen[bytes] | None = None
     started: float = 0
     pause: float = 0
@@ -78,9 +79,8 @@ class Children:
                 self._start(child)
 
     def stop(self) -> None:
-        """The first child, which the others need, goes last."""
-        for stage in (self._children[1:], self._children[:1]):
-            running = [each.process for each in stage if each.process]
+        for goes_last in (False, True):
+            running = [c.process for c in self._children if c.process and c.is_needed == goes_last]
             for process in running:
                 process.terminate()
             deadline = time.monotonic() + _GRACE_SECONDS

@@ -28,7 +28,7 @@ def migrate(settings: Settings) -> None:
     settings.home.mkdir(mode=0o700, parents=True, exist_ok=True)
     database = Database(settings)
     try:
-        with database.write() as session:
+        with database.write(may_pause=True) as session:  # a correction may plan a large sweep
             upgrade_schema(session, str(database))
             # No job may change while corrections are applied and the version moves.
             session.execute(select(User.name).with_for_update(key_share=True))

@@ -22,6 +22,7 @@ class Settings(Limits, BaseSettings):
     url: str | None = None  # of the service that commands talk to
     database_url: SecretStr | None = None
     broker_url: SecretStr | None = None
+    broker_ca_file: Path | None = None  # for rediss://, beside the system's authorities
     admin_token: SecretStr | None = None
 
     max_body_bytes: PositiveInt = 32 << 20

@@ -7,6 +7,7 @@ from sqlalchemy import delete, select
 from nanoring_storage.installation import check_store
 from nanoring_storage.ledger.accounts import Accounts
 from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.holds import Holds
 from nanoring_storage.ledger.jobs import Jobs
 from nanoring_storage.ledger.leases import Leases
 from nanoring_storage.ledger.schema import PendingDeletion
@@ -19,10 +20,11 @@ from nanoring_storage.settings import Settings
 class Storage:
     """Making one connects to nothing. It must not cross a fork once it has been used."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, is_worker: bool = False) -> None:
         self.settings = settings
-        self.database = database = Database(settings)
+        self.database = database = Database(settings, is_worker)
         self.accounts = Accounts(database, settings)
+        self.holds = Holds(database)
         self.jobs = Jobs(database, settings)
         self.leases = Leases(database, settings)
         self.tasks = Tasks(database, settings)
@@ -39,6 +41,8 @@ class Storage:
         with self.database.read() as session:
             pending = session.scalars(select(PendingDeletion)).all()
             cutoff = self.database.now(session) - 2 * self.settings.lease_seconds
+        if not pending or self.holds.is_held("any"):
+            return
         store = self.settings.store_path
         for each in pending:
             shutil.rmtree(store / each.path, ignore_errors=True)

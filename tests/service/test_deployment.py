@@ -1,4 +1,4 @@
-"""Installations: several machines, Compose, backups, migrations and a full disk."""
+"""Installations: several machines, Compose, migrations and a full disk."""
 
 import json
 import os
@@ -14,11 +14,12 @@ from pathlib import Path
 import psutil
 import pytest
 import yaml
+from sqlalchemy import make_url
 
 import nanoring
 from nanoring import JobError
 from nanoring._children import Children
-from nanoring._embedded import valkey_command
+from nanoring._local_broker import find_server
 from support.engine import ROOT, assert_same_bits, times
 from support.fixtures import databases, on_sqlite
 from support.jobs import SMALL, levels, undisturbed
@@ -62,28 +63,6 @@ def test_one_two_and_three_workers_give_the_same_bits(tmp_path):
             assert_same_bits(job.dataset(), undisturbed(spec))
             assert len(set(re.findall(rf"\[(\d+)\] job={job.id} chunk", service.log()))) == count
             job.delete()
-
-
-def test_a_backup_restores_results_tokens_and_unfinished_jobs(new_url, tmp_path):
-    """The steps of docs/operations.md."""
-    url, copy = new_url(), new_url()
-    with Service(tmp_path / "old", database_url=url) as old:
-        token = old.new_token()
-        client = old.client(token)
-        finished, running = client.submit(SMALL).wait(), client.submit(levels(20))
-        until(lambda: running.refresh().progress["done"])
-        old.stop()
-    shutil.copytree(tmp_path / "old/data", tmp_path / "a new place/data")
-    if url:
-        subprocess.run(["pg_dump", "--format=custom", "--file", tmp_path / "dump", url], check=True)
-        subprocess.run(["pg_restore", "--dbname", copy, tmp_path / "dump"], check=True)
-    shutil.rmtree(tmp_path / "old")
-    with Service(tmp_path / "a new place", database_url=copy) as new:
-        client = new.client(token)
-        assert_same_bits(client.job(finished.id).dataset(), undisturbed(SMALL))
-        assert_same_bits(client.job(running.id).wait().dataset(), undisturbed(levels(20)))
-        assert len(new.chunks_done(running)) < 20
-        new.stop()
 
 
 def test_a_full_disk_fails_one_job_and_retry_keeps_its_chunks(tmp_path):
@@ -131,11 +110,12 @@ def test_the_compose_file_is_valid_and_closed():
     assert [each["device_ids"] for each in gpus] == [[str(n)] for n in range(len(gpus))]
 
 
+@pytest.mark.skipif(not find_server(), reason="it needs valkey-server or redis-server")
 @pytest.mark.parametrize("new_url", databases("compose")[1:], indirect=True)
 def test_the_compose_file_s_commands_run_as_local_processes(new_url, tmp_path):
     """With two API processes, each part in a data folder of its own, and only the store shared."""
     url, broker_port, ports = new_url(), free_port(), [free_port(), free_port()]
-    services = COMPOSE["services"]
+    services, processes = COMPOSE["services"], []
 
     def local(value, port=0):
         value = re.sub(r"\$\{(\w+):\?[^}]*\}", r"secret-\1", str(value))
@@ -155,11 +135,11 @@ def test_the_compose_file_s_commands_run_as_local_processes(new_url, tmp_path):
     with ExitStack() as stack:
 
         def start(arguments, env=None):
-            process = psutil.Popen(arguments, env=env, cwd=tmp_path)
+            processes.append(process := psutil.Popen(arguments, env=env, cwd=tmp_path))
             stack.callback(lambda: kill([process, *process.children()]))
 
         own = ["--bind", "127.0.0.1", "--port", str(broker_port)]
-        start([valkey_command(tmp_path)[0], *words(services["redis"]["command"][1:]), *own])
+        start([find_server(), *words(services["redis"]["command"][1:]), *own])
         subprocess.run(
             words(services["migrate"]["command"]), env=environment("migrate"), check=True
         )
@@ -174,6 +154,9 @@ def test_the_compose_file_s_commands_run_as_local_processes(new_url, tmp_path):
         )
         job = second.job(first.submit(levels(2.5)).id).wait(60)
         assert_same_bits(job.dataset(), undisturbed(levels(2.5)))
+        for process in (processes[-1], *processes[-1].children()):  # the worker's
+            peers = [each.raddr.port for each in process.net_connections() if each.raddr]
+            assert peers.count(make_url(url).port or 5432) <= (process is not processes[-1])
         for name in ("api", "worker"):
             probe = words(services[name]["healthcheck"]["test"][1:], ports[0])
             assert subprocess.run(probe, env=environment(name)).returncode == 0

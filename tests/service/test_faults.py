@@ -4,8 +4,9 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from pathlib import Path
 
 import httpx
 import psutil
@@ -19,11 +20,11 @@ from support.engine import assert_same_bits, times
 from support.fixtures import database_url, databases
 from support.jobs import CHUNK, SMALL, levels, small, undisturbed
 from support.outage import Relay, locked
-from support.service import Service, command, is_gone, kill, until
+from support.service import NO_SERVER, Service, command, is_gone, kill, until
 
 WORK = levels(12.5)
 LEASE = 2
-# For a fault of the broker or of the supervisor, in which the database has no part.
+# The service on SQLite has a broker's server, and the one on PostgreSQL a broker in a file.
 on_sqlite = pytest.mark.parametrize("service", databases("faults")[:1], indirect=True)
 
 
@@ -33,11 +34,34 @@ def service(request, tmp_path_factory):
         url = database_url(stack, request.param)
         relay = url and stack.enter_context(closing(Relay(url)))
         settings = {"database_url": url and relay.url, "lease_seconds": LEASE, "max_attempts": 3}
-        service = stack.enter_context(Service(tmp_path_factory.mktemp("faults"), **settings))
+        folder, env = tmp_path_factory.mktemp("faults"), NO_SERVER if url else None
+        service = stack.enter_context(Service(folder, env=env, **settings))
         service.without_database = (
             relay.cut if url else partial(locked, service.folder / "data/ledger.sqlite")
         )
         yield service
+
+
+def broker_url(service):
+    return read_address(service.folder / "data")["broker_url"]
+
+
+def broker_file(service):
+    url = broker_url(service)
+    return Path(url.removeprefix("sqlite:///")) if url.startswith("sqlite") else None
+
+
+@contextmanager
+def without_broker(service):
+    if file := broker_file(service):
+        with locked(file):
+            yield
+        return
+    (broker := service.part("broker")).suspend()
+    try:
+        yield
+    finally:
+        kill([broker])
 
 
 def holder(client, job, chunk=None):
@@ -80,8 +104,10 @@ def test_a_worker_s_child_is_killed(client, job):
     assert_work_goes_on(job)
 
 
-@pytest.mark.parametrize("name", ["worker", "api", "valkey"])
+@pytest.mark.parametrize("name", ["worker", "api", "broker"])
 def test_a_part_is_killed_and_started_again(service, job, name):
+    if name == "broker" and broker_file(service):
+        pytest.skip("a broker in a file has no process")
     victim = service.part(name)
     family = [victim, *victim.children()]
     kill([victim])
@@ -140,9 +166,8 @@ def test_a_worker_frozen_past_its_lease_wakes_up_to_no_effect(service, client, j
     assert before == {path: path.stat().st_mtime_ns for path in store.rglob("*")}
 
 
-@on_sqlite
 def test_messages_are_delivered_many_times(service, job):
-    settings = Settings(broker_url=read_address(service.folder / "data")["broker_url"])
+    settings = Settings(broker_url=broker_url(service))
     queue = queue_name((service.store / "identity").read_text(), "cpu")
     with make_app(settings) as app:
         for _ in range(50):
@@ -150,15 +175,10 @@ def test_messages_are_delivered_many_times(service, job):
     assert_work_goes_on(job)
 
 
-@on_sqlite
 def test_the_broker_is_away_also_at_submission(service, client, job):
-    broker = service.part("valkey")
-    broker.suspend()
-    try:
+    with without_broker(service):
         late = client.submit(SMALL, priority=1)
         time.sleep(LEASE)
-    finally:
-        kill([broker])
     assert_same_bits(late.wait(60).dataset(), undisturbed(SMALL))
     job.wait(60)
     assert client.submit(small(1)).wait(60)
@@ -167,12 +187,8 @@ def test_the_broker_is_away_also_at_submission(service, client, job):
 
 @on_sqlite
 def test_work_goes_on_even_if_the_broker_stays_away(service, client):
-    broker = service.part("valkey")
-    broker.suspend()
-    try:
+    with without_broker(service):
         assert client.submit(SMALL).wait(40)
-    finally:
-        kill([broker])
 
 
 def test_the_database_is_away_also_at_submission(service, client, job):
@@ -194,6 +210,21 @@ def test_ctrl_c_hands_the_work_back_and_leaves_no_process(service, job):
     assert all(map(is_gone, processes))
     service.start()
     assert "Traceback" not in service.log()[before:]
+
+
+def test_sigterm_to_a_worker_s_whole_group_hands_its_leases_back(service, client):
+    spec = {"kind": "dynamics", "system": {"type": "ring", "sites": 100}, "time": times(1e5, 1e4)}
+    job, worker = client.submit(spec), service.part("worker")
+    family, victim = [worker, *worker.children()], holder(client, job)
+    os.killpg(worker.pid, signal.SIGTERM)
+    until(lambda: all(map(is_gone, family)), 30)
+    assert "nanoring_leased_tasks 0.0" in client.metrics()
+    assert victim.pid not in [each["pid"] for each in client.workers()]
+    child = holder(client, job)
+    child.terminate()  # alone, and Celery starts another
+    until(lambda: is_gone(child), 30)
+    assert holder(client, job) != child
+    assert f"job={job.id} chunk=0 lost" not in service.log()
 
 
 def test_a_chunk_that_kills_its_worker_every_time(service, client):

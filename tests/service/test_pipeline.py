@@ -8,7 +8,6 @@ from contextlib import suppress
 
 import pytest
 
-import nanoring
 from nanoring_engine.devices import Cpu
 from nanoring_engine.specs import make_plan
 from nanoring_storage.errors import ConflictError
@@ -17,12 +16,12 @@ from nanoring_storage.store.folders import JobFolder
 from nanoring_worker import attempt
 from nanoring_worker.pace import Pace
 from nanoring_worker.pipeline import Pipeline
-from support.engine import assert_same_bits
 from support.fixtures import databases
 from support.jobs import levels
 from support.ledger import (
     TINY_CHUNK,
     USERS,
+    assert_as_simulated,
     assert_consistent,
     new_storage,
     shrink,
@@ -59,12 +58,6 @@ def work(storage, is_stopping=lambda: False):
     leases = []
     Pipeline(storage, "worker", Wide(), is_stopping, leases.append).work()
     return [each.chunks for each in leases if not each.is_reduction]
-
-
-def assert_as_simulated(storage, job_id, spec, user="ann"):
-    job = storage.jobs.get(user, job_id)
-    assert job.state == "succeeded", job.error
-    assert_same_bits(storage.results.published(job).dataset, nanoring.simulate(spec))
 
 
 def retry(storage, job_id, user="ann"):

@@ -1,10 +1,13 @@
-"""The services that tests share. Each test has a user of its own."""
+"""The services that tests share. Each test has a user of its own.
+
+With SQLite the broker is a SQLite file too, and with PostgreSQL it is a server.
+"""
 
 from contextlib import ExitStack
 
 import pytest
 
-from support.service import POSTGRESQL, REDIS, Service, new_database
+from support.service import NO_SERVER, POSTGRESQL, REDIS, Service, new_database
 
 _SKIP = pytest.mark.skipif(
     not POSTGRESQL, reason="PostgreSQL tests need NANORING_TEST_DATABASE_URL and the postgres extra"
@@ -42,7 +45,9 @@ def _services(tmp_path_factory):
                 url = database_url(stack, kind)
                 settings = {"database_url": url, "broker_url": url and REDIS, "lease_seconds": 8}
                 running[kind] = stack.enter_context(
-                    Service(tmp_path_factory.mktemp(kind), **settings)
+                    Service(
+                        tmp_path_factory.mktemp(kind), env=None if url else NO_SERVER, **settings
+                    )
                 )
             return running[kind]
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 from sqlalchemy import delete, select, update
 
+import nanoring
 from nanoring_engine.devices import Cpu
 from nanoring_engine.ensembles import plan
 from nanoring_engine.specs import make_plan
@@ -17,6 +18,7 @@ from nanoring_storage.ledger.schema import ACTIVE, Job, Part, Task, User
 from nanoring_storage.settings import Settings
 from nanoring_storage.storage import Storage
 from nanoring_worker.pipeline import Pipeline
+from support.engine import assert_same_bits
 from support.fixtures import database_url
 from support.jobs import levels
 
@@ -56,6 +58,12 @@ def submit(storage, spec, user="ann"):
     return storage.jobs.submit(user, make_plan(spec), JobOptions())[0]
 
 
+def assert_as_simulated(storage, job_id, spec, user="ann"):
+    job = storage.jobs.get(user, job_id)
+    assert job.state == "succeeded", job.error
+    assert_same_bits(storage.results.published(job).dataset, nanoring.simulate(spec))
+
+
 def assert_consistent(storage):
     """What must hold at every moment."""
     with storage.database.read() as session:
@@ -88,7 +96,9 @@ def assert_consistent(storage):
 def work_for_ever(settings, name):
     """A worker process."""
     shrink(pytest.MonkeyPatch())
-    pipeline = Pipeline(Storage(settings), name, Cpu(), lambda: False, lambda _: None)
+    pipeline = Pipeline(
+        Storage(settings, is_worker=True), name, Cpu(), lambda: False, lambda _: None
+    )
 
     def renew():
         while True:

@@ -19,6 +19,9 @@ NANORING = [sys.executable, "-m", "nanoring"]
 POSTGRESQL = os.environ.get("NANORING_TEST_DATABASE_URL")
 REDIS = os.environ.get("NANORING_TEST_BROKER_URL")
 
+# In this environment `serve` finds no Valkey or Redis, unless one lies beside Python.
+NO_SERVER = {"PATH": "/nonexistent"}
+
 
 def until(condition, seconds=60, pause=0.02):
     """The first true value of the condition."""
@@ -138,13 +141,13 @@ class Service:
         return [self.process, *self.process.children(recursive=True)]
 
     def part(self, name):
-        """The supervisor's child that is the `api`, the `worker` or the `valkey`."""
+        """The supervisor's child that is the `api`, the `worker` or the `broker`."""
 
         def find():
             for child in self.process.children():
                 with suppress(psutil.Error):
                     words = child.cmdline()
-                    if name in words or name in child.name():
+                    if name in words or (name == "broker" and child.name().endswith("-server")):
                         return child
             return None
 

@@ -6,11 +6,15 @@ broker that loses everything loses nothing.
 """
 
 import logging
+import ssl
 import threading
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from celery import Celery
+from kombu import Queue
 
 from nanoring_storage.errors import SetupError
 from nanoring_storage.settings import Settings
@@ -21,6 +25,8 @@ TASK = "nanoring.work"
 KINDS = ("cpu", "cuda")
 # A worker that finds more work due notifies again, so two in a queue wake any number of workers.
 _QUEUED = 2
+_SQLITE, _SQLITE_TRANSPORT = "sqlite:///", "nanoring_worker.sqlite_broker:Transport"
+_TRUST = " The URL must name the certificate's host, and NANORING_BROKER_CA_FILE its signer."
 
 
 def queue_name(installation: str, kind: str) -> str:
@@ -29,12 +35,18 @@ def queue_name(installation: str, kind: str) -> str:
 
 
 def make_app(settings: Settings) -> "Celery[Any]":
-    if not settings.broker.startswith(("redis://", "rediss://", "redis+socket://")):
-        raise SetupError("NANORING_BROKER_URL must be redis://, rediss:// or redis+socket://.")
+    url = settings.broker
+    if not url.startswith(("redis://", "rediss://", "redis+socket://", _SQLITE)):
+        raise SetupError(
+            "NANORING_BROKER_URL must be redis://, rediss://, redis+socket:// or sqlite:///FILE."
+        )
+    if url.startswith("rediss://"):
+        url = _verified(url, settings.broker_ca_file)
     app: Celery[Any] = Celery("nanoring", set_as_current=False)
     app.conf.update(
-        broker_read_url=settings.broker,
-        broker_write_url=settings.broker,
+        broker_read_url=url,
+        broker_write_url=url,
+        broker_transport=_SQLITE_TRANSPORT if url.startswith(_SQLITE) else None,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_transport_options={
@@ -59,14 +71,40 @@ def make_app(settings: Settings) -> "Celery[Any]":
     return app
 
 
+def _verified(url: str, ca_file: Path | None) -> str:
+    """Left alone, Kombu accepts any certificate. What the URL says itself comes first."""
+    parts = urlsplit(url)
+    options = {"ssl_cert_reqs": "required"} | dict(parse_qsl(parts.query))
+    if options["ssl_cert_reqs"] not in {"required", "CERT_REQUIRED", "none", "CERT_NONE"}:
+        raise SetupError("In NANORING_BROKER_URL, ssl_cert_reqs must be required or none.")
+    is_verified = options["ssl_cert_reqs"].lower().endswith("required")
+    options.setdefault("ssl_check_hostname", str(is_verified))
+    if ca_file:
+        try:
+            ssl.create_default_context(cafile=ca_file.expanduser())
+        except OSError as error:
+            raise SetupError(
+                f"NANORING_BROKER_CA_FILE: {ca_file} gives no certificate ({error.strerror}). "
+                "Name a PEM file."
+            ) from None
+        options.setdefault("ssl_ca_certs", str(ca_file.expanduser()))
+    return parts._replace(query=urlencode(options)).geturl()
+
+
 def ping(settings: Settings) -> str:
     """The broker's address without its password. Raises `SetupError` if it does not answer."""
     with make_app(settings) as app, app.connection_for_write() as connection:
+        is_file = settings.broker.startswith(_SQLITE)
+        address = settings.broker if is_file else connection.as_uri()
         try:
             connection.ensure_connection(max_retries=0)
+            if is_file:  # which connecting does not touch
+                Queue(TASK)(connection.default_channel).declare()
         except Exception as error:  # Kombu wraps only some of the driver's errors
-            raise SetupError(f"Cannot use the broker {connection.as_uri()}: {error}") from None
-        return connection.as_uri()
+            cause = str(error).partition("\n")[0]
+            remedy = _TRUST if "CERTIFICATE_VERIFY_FAILED" in cause else ""
+            raise SetupError(f"Cannot use the broker {address}: {cause}{remedy}") from None
+        return address
 
 
 class Notifier:

@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from nanoring_engine.devices import open_device
@@ -39,7 +40,7 @@ class WorkerLoop:
         self._row = Worker(id=worker_id, host=host, pid=pid, kind=kind, device=device_name)
         self._pipeline: Pipeline | None = None  # made with the first work, which opens the device
         self._is_stopped = False
-        self._working = threading.Lock()
+        self._thread, self._working = ThreadPoolExecutor(1, "work"), threading.Lock()
         self._unanswered = 0  # notifications in a row
 
     def start(self) -> None:
@@ -54,12 +55,20 @@ class WorkerLoop:
             threading.Thread(target=self._repeat, args=(action, period), daemon=True).start()
 
     def stop(self) -> None:
+        """Returns once its work has been handed back."""
         self._is_stopped = True
-        with suppress(*UNAVAILABLE):
-            self._storage.workers.remove(self._row.id)
+        self._thread.shutdown()
+        self._leave()
 
     def work(self) -> None:
-        """Answer a notification."""
+        """Answer a notification.
+
+        SIGTERM raises `SystemExit` in the main thread, wherever that is. So the work has a thread
+        of its own, which can still hand it back.
+        """
+        self._thread.submit(self._work).result()
+
+    def _work(self) -> None:
         with self._working:
             self._unanswered = 0
             self._pipeline = self._pipeline or Pipeline(
@@ -73,7 +82,12 @@ class WorkerLoop:
                 self._pipeline.work()
             except SetupError as error:
                 log.error("This worker takes no more work. %s", error)
-                self.stop()
+                self._is_stopped = True
+                self._leave()
+
+    def _leave(self) -> None:
+        with suppress(*UNAVAILABLE):
+            self._storage.workers.remove(self._row.id)
 
     def _wake_others(self, lease: Lease) -> None:
         if lease.job.due:

@@ -62,7 +62,13 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
         os.nice(max(_NICENESS - os.nice(0), 0))
         notifier = Notifier(app, installation)
         loops.append(
-            WorkerLoop(Storage(settings), notifier, kind, name, lambda: bool(stopping.value))
+            WorkerLoop(
+                Storage(settings, is_worker=True),
+                notifier,
+                kind,
+                name,
+                lambda: bool(stopping.value),
+            )
         )
         loops[0].start()
 

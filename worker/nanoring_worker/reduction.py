@@ -43,7 +43,7 @@ class Reduction:
     ) -> None:
         self._jobs, self._tasks, self._results = storage.jobs, storage.tasks, storage.results
         self._lease, self._check_cancel, self._with_retries = lease, check_cancel, with_retries
-        self._folder = storage.results.folder(lease.job.id)
+        self._holds, self._folder = storage.holds, storage.results.folder(lease.job.id)
 
     def run(self) -> None:
         job = self._lease.job
@@ -99,6 +99,8 @@ class Reduction:
             self._folder.write_merged(self._lease.token, kept)
         merged = whole.count // job.chunk_size
         self._with_retries(partial(self._tasks.finish_merge, self._lease, merged))
+        if self._is_backed_up():
+            return
         self._folder.remove_tally(REDUCTION, job.merged_token or "")
         for batch in following:
             if batch.chunks.stop <= merged:
@@ -134,7 +136,12 @@ class Reduction:
         outcome = Outcome(summarise(result), warnings, writer.finish(), count, size)
         put_in_place = partial(self._folder.put_in_place, self._lease.token)
         self._with_retries(partial(self._tasks.publish, self._lease, outcome, put_in_place))
-        shutil.rmtree(self._folder.work, ignore_errors=True)
+        if not self._is_backed_up():
+            shutil.rmtree(self._folder.work, ignore_errors=True)
+
+    def _is_backed_up(self) -> bool:
+        """At this moment. The files that stay for it are deleted after the job's end."""
+        return self._with_retries(partial(self._holds.is_held, "work"))
 
 
 def _in_a_row(batches: Sequence[Batch], start: int) -> list[Batch]:

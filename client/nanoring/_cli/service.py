@@ -97,3 +97,29 @@ def migrate(data_dir: DataDir = None) -> None:
 
     installation.migrate(Settings.load(data_dir=data_dir))
     say("The database and the store are up to date.")
+
+
+@commands.command(epilog="Example: `nanoring backup /backups/monday`")
+def backup(
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Copy the ledger and the store as of one moment. Jobs may run meanwhile."""
+    from nanoring._backup import back_up
+    from nanoring_storage.settings import Settings
+
+    back_up(Settings.load(data_dir=data_dir), folder)
+    say(f"Saved the backup in {folder}.")
+
+
+@commands.command(epilog="Example: `nanoring restore /backups/monday --data-dir /srv/nanoring`")
+def restore(
+    folder: Annotated[Path, typer.Argument(help="As `nanoring backup` made it.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Put a backup into an empty database and an empty store, before the service is started."""
+    from nanoring import _backup
+    from nanoring_storage.settings import Settings
+
+    _backup.restore(Settings.load(data_dir=data_dir), folder)
+    say("Restored. Start the service, and its unfinished jobs go on.")

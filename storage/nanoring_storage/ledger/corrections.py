@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Sequence
 
-from sqlalchemy import func, select, text
+from sqlalchemy import func, select
 
 from nanoring_engine import VERSION
 from nanoring_engine.base.errors import SpecError
@@ -39,9 +39,6 @@ def apply_corrections(session: Transaction, corrections: Sequence[Correction]) -
 
 
 def _apply(session: Transaction, correction: Correction) -> None:
-    if session.get_bind().dialect.name == "postgresql":
-        # Planning a large sweep may take longer than a writer is otherwise allowed to pause.
-        session.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
     jobs = [session.get_one(Job, job_id) for job_id in sorted(_affected(session, correction))]
     sentence = f"Version {correction.version} corrected an error: {correction.reason}"
     for job in jobs:

@@ -66,10 +66,13 @@ class Transaction(Session):
 
 
 class Database:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, is_worker: bool = False) -> None:
+        """A worker's threads share one connection to PostgreSQL, because workers are many."""
         self.url = _url(settings)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url)
+        self.engine = (
+            _sqlite_engine(self.url) if self.is_sqlite else _postgresql_engine(self.url, is_worker)
+        )
         self._writer = self.engine.execution_options(nanoring_writes=True)
         # One snapshot for all of a reader's queries, as SQLite gives anyway.
         snapshot = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
@@ -95,11 +98,14 @@ class Database:
             yield session
 
     @contextmanager
-    def write(self) -> Iterator[Transaction]:
-        """For what belongs to no user: the schema, the facts and the accounts."""
+    def write(self, may_pause: bool = False) -> Iterator[Transaction]:
+        """For what belongs to no user: the schema, the facts and the accounts. One that may pause
+        is not taken for frozen."""
         with self.transaction() as session:
             if not self.is_sqlite:
                 session.now = session.execute(_LOCK_INSTALLATION).scalar_one()
+                if may_pause:
+                    session.execute(text("SET LOCAL idle_in_transaction_session_timeout = 0"))
             yield session
 
     @contextmanager
@@ -188,15 +194,26 @@ def _is_on_network(path: Path) -> bool:
     return nearest is not None and nearest.fstype.startswith(_NETWORK_FILE_SYSTEMS)
 
 
-def _postgresql_engine(url: URL) -> Engine:
+def _postgresql_engine(url: URL, is_worker: bool) -> Engine:
     try:
-        return create_engine(
+        engine = create_engine(
             url,
             connect_args={"connect_timeout": 5, "tcp_user_timeout": 15_000},
             pool_pre_ping=True,
-            pool_size=8,
-            max_overflow=8,
+            pool_size=1 if is_worker else 8,
+            max_overflow=0 if is_worker else 8,
             hide_parameters=True,
         )
     except ImportError:
         raise SetupError("PostgreSQL needs the extra: pip install '.[postgres]'.") from None
+
+    @event.listens_for(engine, "connect", insert=True)
+    def configure(connection: Any, _: object) -> None:
+        # PgBouncer makes up a process id. Behind it each transaction may meet another backend,
+        # which would not know a prepared statement.
+        (backend,) = connection.execute("SELECT pg_backend_pid()").fetchone()
+        connection.rollback()
+        if backend != connection.info.backend_pid:
+            connection.prepare_threshold = None
+
+    return engine
