@@ -60,7 +60,7 @@ def _part(field: str, given: dict[str, Any], folder: Path) -> dict[str, Any]:
 
     path = _path(folder, field, given.pop("file"))
     if (printed := _printed(path)) is not None:
-        return printed | given
+        return _part_of(printed, field, path) | given
     options = _take_options(given)
     if field == "phonons":
         if given.get("type") == "spectral_density" or options.get("quantity") in FOR_DENSITIES:
@@ -71,6 +71,19 @@ def _part(field: str, given: dict[str, Any], folder: Path) -> dict[str, Any]:
         if isinstance(given.get(name), str):
             options[name] = _path(folder, field, given.pop(name))
     return import_file(path, **{**options, "modes": field == "phonons"}) | given
+
+
+def _part_of(printed: dict[str, Any], field: str, path: Path) -> dict[str, Any]:
+    """The file may be a whole spec."""
+    if "kind" not in printed:
+        return printed
+    spec = printed.get("base", printed)
+    if not isinstance(spec, dict) or not isinstance(part := spec.get(field, {}), dict):
+        raise refusal(f"{field}.file", path.name, f"is a spec with no {field}", "Correct it.")
+    if _names_a_file(part):
+        fault = f"is a spec that takes its {field} from another file"
+        raise refusal(f"{field}.file", path.name, fault, "Name that file.")
+    return part
 
 
 def _component(given: dict[str, Any], folder: Path) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ def blocks(page, languages):
 def folder(tmp_path, monkeypatch):
     for name, text in TUTORIAL_FILES.items():
         (tmp_path / name).write_text(text)
+    shutil.copy(ROOT / "examples/fmo_spectra.json", tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 

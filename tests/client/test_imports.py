@@ -100,3 +100,14 @@ def test_a_wrong_option_in_a_query_is_named(http):
         reply = http.post(f"/v1/imports?{query}", content=content)
         assert reply.status_code == 422
         assert message in reply.json()["detail"]
+
+
+def test_another_spec_gives_its_own_part(tmp_path):
+    ring = {"type": "ring", "sites": 5}
+    base = {"kind": "dynamics", "system": ring, "phonons": {"file": "modes.txt"}}
+    (file := tmp_path / "other.json").write_text(json.dumps({"kind": "sweep", "base": base}))
+    assert nanoring.load_spec({"system": {"file": str(file), "sites": 6}})["system"] == ring | {
+        "sites": 6
+    }
+    with pytest.raises(nanoring.SpecError, match="takes its phonons from another file"):
+        nanoring.load_spec({"phonons": {"file": str(file)}})

@@ -80,6 +80,9 @@ class Molecules:
     hamiltonians: Floats  # (B, N, N), less the mean site energy
     light: Light
 
+    def take(self, rows: slice) -> "Molecules":
+        return Molecules(self.realizations[rows], self.hamiltonians[rows], self.light.take(rows))
+
     @property
     def dipoles(self) -> Floats:
         """(B, N, 3)"""

@@ -68,6 +68,7 @@ def draw_panel(
         plane = planes if waiting is None else planes.isel(waiting=waiting)
         draw_plane(axes, plane, planes)
         _label_map(axes, plane)
+        axes.locator_params(nbins=4)
         title = title.replace("modulus", "real part")
     elif is_map:
         _draw_map(axes, list(map(part, names)))

@@ -199,6 +199,16 @@ class Heom(ThirdOrder, Emitting):
     def emission(
         self, molecules: Molecules, times_fs: Floats, device: Device, check_cancel: CancelCheck
     ) -> DeviceArray:
+        count = len(molecules.realizations)
+        size = self._stationary.together if device.kind == "cpu" else count  # bounds the memory
+        groups = (molecules.take(slice(first, first + size)) for first in range(0, count, size))
+        return device.xp.concatenate(
+            [self._emit(x, times_fs, device, check_cancel) for x in groups]
+        )
+
+    def _emit(
+        self, molecules: Molecules, times_fs: Floats, device: Device, check_cancel: CancelCheck
+    ) -> DeviceArray:
         xp, k, numbers = device.xp, molecules.hamiltonians, molecules.realizations
         rho = density.unpacked(self._stationary.of(k, numbers, device, check_cancel))
         strength = (molecules.dipoles**2).sum(axis=(1, 2))[:, None, None]

@@ -24,6 +24,7 @@ _TOLERANCE, _RESIDUAL = 1e-11, 1e-9
 WEAKEST_COUPLING = 0.05  # cm⁻¹: the transfer by a weaker one hides in that residual
 _SHORTEST_FS, _LONGEST_FS = 200, 4000  # of h
 _ITERATIONS, _RESTARTS = 30, 12
+_LANES = 8  # of any processor, in double precision
 
 
 class Stationary:
@@ -44,7 +45,12 @@ class Stationary:
 
     @property
     def bytes(self) -> int:
-        return (_ITERATIONS + 12) * self._propagators.state_bytes(Block.DENSITY)
+        """Of those realizations that a CPU solves together."""
+        return self.together * (_ITERATIONS + 12) * self._propagators.state_bytes(Block.DENSITY)
+
+    @property
+    def together(self) -> int:
+        return _LANES if self._propagators.is_across(Block.DENSITY, self._are_many) else 1
 
     def of(
         self,
