@@ -1,5 +1,6 @@
 """Which broker is used, the one in a SQLite file, and TLS."""
 
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -52,6 +53,9 @@ def test_the_file_keeps_no_delivered_message_and_is_found_again_after_a_restart(
         assert (ping(Settings(broker_url=url)), server) == (url, None)
         app = make_app(Settings(broker_url=url))
         sender, receiver = app.connection_for_write(), app.connection_for_read()
+        deliver_three()
+        os.utime(home / "broker/messages.sqlite", (0, 0))  # as after a long idle time
+        assert receiver.default_channel.basic_get("queue") is None
         deliver_three()
     assert receiver.default_channel.basic_get("queue") is None
     with pytest.raises(SetupError, match="Cannot use the broker sqlite:"):

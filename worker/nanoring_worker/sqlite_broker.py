@@ -5,8 +5,10 @@ Unlike Kombu's own, it deletes a message as it delivers it, and costs almost not
 
 import json
 import sqlite3
+import time
 from contextlib import closing, suppress
-from functools import partial
+from functools import cached_property, partial
+from pathlib import Path
 from queue import Empty
 from typing import Any
 from urllib.parse import unquote
@@ -16,6 +18,7 @@ from kombu.transport.sqlalchemy.models import metadata
 from sqlalchemy import Engine, NullPool, create_engine, exc
 
 _POLL_SECONDS = 0.02
+_STAMP_SECONDS = 2  # two changes of a file within this time may get the same time stamp
 _NEXT = (
     "SELECT min(m.id) FROM kombu_message AS m JOIN kombu_queue AS q ON q.id = m.queue_id "
     "WHERE q.name = ?"
@@ -23,12 +26,14 @@ _NEXT = (
 _TAKE = f"DELETE FROM kombu_message WHERE id = ({_NEXT}) RETURNING payload"
 
 
+def _path(url: str) -> Path:
+    return Path(unquote(url.removeprefix("sqlite:///")))
+
+
 def _connect(url: str) -> sqlite3.Connection:
     """For one operation, so that none crosses a fork or outlives the file. Nothing in the file is
     worth a wait for the disk."""
-    connection = sqlite3.connect(
-        unquote(url.removeprefix("sqlite:///")), 1, check_same_thread=False
-    )
+    connection = sqlite3.connect(_path(url), 1, check_same_thread=False)
     connection.execute("PRAGMA synchronous=OFF")
     return connection
 
@@ -42,6 +47,11 @@ def _create_tables(engine: Engine) -> None:
 class Channel(base.Channel):
     connection: Any
     session: Any
+
+    @cached_property
+    def _empty_since(self) -> dict[str, float]:
+        """By queue, the file's time stamp. While that stays, the file need not be opened."""
+        return {}
 
     def _engine_from_config(self) -> Engine:
         connect = partial(_connect, self.connection.client.hostname)
@@ -65,10 +75,17 @@ class Channel(base.Channel):
     def _get(self, queue: str, timeout: float | None = None) -> Any:
         url = self.connection.client.hostname
         # The file is locked, or it is being made anew. Either way the next poll tries again.
-        with suppress(sqlite3.OperationalError), closing(_connect(url)) as connection, connection:
-            if connection.execute(_NEXT, [queue]).fetchall() != [(None,)]:  # takes no write lock
-                for (payload,) in connection.execute(_TAKE, [queue]).fetchall():
-                    return json.loads(payload)
+        with suppress(OSError, sqlite3.OperationalError):
+            changed = _path(url).stat().st_mtime
+            if self._empty_since.get(queue) == changed:
+                raise Empty
+            is_settled = time.time() - changed > _STAMP_SECONDS
+            with closing(_connect(url)) as connection, connection:
+                if connection.execute(_NEXT, [queue]).fetchall() != [(None,)]:  # no write lock yet
+                    for (payload,) in connection.execute(_TAKE, [queue]).fetchall():
+                        return json.loads(payload)
+            if is_settled:
+                self._empty_since[queue] = changed
         raise Empty
 
 
