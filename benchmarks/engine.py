@@ -51,7 +51,8 @@ def lh2() -> Iterator[Row]:
             t: error(fused.solve(few, Solver(tolerance=t), cpu, _nothing).population)
             for t in _LOOSER
         }
-        equal = next(tolerance for tolerance in _LOOSER if own[tolerance] <= min(theirs))
+        # Every tighter one must do too, because the error scatters.
+        equal = max(t for t in own if all(own[u] <= min(theirs) for u in own if u <= t))
 
         def run(build: str | None = None, **solver: Any) -> Callable[[], object]:
             return partial(simulate, make_plan(example("lh2", _MANY, solver=solver)), Cpu(build))
@@ -81,8 +82,8 @@ def lh2() -> Iterator[Row]:
         f"{ms['equal']:.1f} ms each, error {own[equal]:.1e}",
     )
     yield at_least("Against SciPy, same tolerance", ms["scipy"] / usual, 12)
-    yield at_least("Against SciPy, equal accuracy", ms["scipy"] / ms["equal"], 25)
-    yield at_least("Against JAX, equal accuracy", ms["jax"] / ms["equal"], 8)
+    yield at_least("Against SciPy, equal accuracy", ms["scipy"] / ms["equal"], 40)
+    yield at_least("Against JAX, equal accuracy", ms["jax"] / ms["equal"], 9)
     yield at_least(
         "Single precision against SciPy", ms["scipy"] / ms["single"], 40, f"({ms['single']:.1f} ms)"
     )
@@ -94,7 +95,7 @@ def lh2() -> Iterator[Row]:
 
 def crossover() -> Iterator[Row]:
     """The same steps in the kernel, and in arrays on BLAS."""
-    for sites in (64, 256, 360, 440, 512):
+    for sites in (64, 256, 360, 512, 768):
         spec = {"kind": "dynamics", "system": {"type": "ring", "sites": sites}}
         spec |= {"initial_state": {"type": "momentum"}, "time": {"stop_fs": 1, "step_fs": 1}}
         problem = replace(problem_of(spec), times_fs=np.array([0, min(4, (100 / sites) ** 2)]))
@@ -134,7 +135,7 @@ def large_ring() -> Iterator[Row]:
     own, memory = alone(spec)
     theirs = seconds(partial(scipy_loop, problem_of(spec), TOLERANCE, observables=False))
     yield at_least(
-        "360 sites, 200 fs, against SciPy without observables", theirs / own, 1, f"({own:.0f} s)"
+        "360 sites, 200 fs, against SciPy without observables", theirs / own, 2, f"({own:.0f} s)"
     )
     yield Row("Its peak memory", f"{memory / 1e6:.0f} MB", "1000 MB", memory < 1e9)
 

@@ -5,15 +5,22 @@
 
 using NanoringLaunch = nanoring::Launch<NANORING_REAL>;
 
-// Addresses that are known to be in shared memory take 32 bits, so that build fits in 64 registers.
-// The other, d1_global, is for a scratch that is too large for shared memory.
+// The build d1_global is for a scratch that is too large for shared memory.
 #if defined(NANORING_GLOBAL_SCRATCH)
 constexpr bool is_scratch_shared = false;
 #else
 constexpr bool is_scratch_shared = true;
 #endif
 
-NANORING_ENTRY_FOR(is_scratch_shared ? 4 : 2)(const NanoringLaunch launch) {
+// Addresses that are known to be shared take 32 bits, so that a thread fits in 64 registers. Before
+// Ampere a multiprocessor has too little shared memory for the blocks that this makes room for.
+#if __CUDA_ARCH__ >= 800
+constexpr int full_blocks = is_scratch_shared ? 4 : 2;
+#else
+constexpr int full_blocks = 2;
+#endif
+
+NANORING_ENTRY_FOR(full_blocks)(const NanoringLaunch launch) {
     using namespace nanoring;
     using Team = ColumnTeam<NANORING_REAL>;
     using Solver = Integrator<Team>;

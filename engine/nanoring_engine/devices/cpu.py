@@ -12,9 +12,8 @@ from nanoring_engine.base.errors import DeviceError
 from nanoring_engine.devices.base import Device, Grid
 
 _ALIGNMENT = 64
-# Beyond this BLAS, which blocks its products for the cache, is faster. The benchmark
-# `crossover` measures it.
-_KERNEL_SITES = 480
+# As far as the benchmark `crossover` has found the kernel faster than BLAS.
+_KERNEL_SITES = 768
 
 
 def usable_cores() -> int:
@@ -26,7 +25,7 @@ def usable_cores() -> int:
 class Cpu(Device):
     kind = "cpu"
     xp = np
-    block_bytes = 16 << 20
+    block_bytes = 32 << 20
     kernel_sites = _KERNEL_SITES
     shared_limit = 0
 

@@ -27,7 +27,8 @@ SHARED = {"sm_75": 64 << 10, "sm_80": 163 << 10, "sm_90": 227 << 10}  # the most
 def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision):
     compiled, real = compile_for(kernel, architecture, PRECISIONS[precision]), PRECISIONS[precision]
     assert compiled.cubin_bytes > (2000 if kernel == "moments" else 10_000)
-    assert 0 < (4 if kernel == "d1" else 2) * MAX_THREADS * compiled.registers <= REGISTERS
+    blocks = 4 if kernel == "d1" and architecture >= "sm_80" else 2
+    assert 0 < blocks * MAX_THREADS * compiled.registers <= REGISTERS
     # D1 keeps the control of its steps on the stack, which is the price of its few registers.
     assert compiled.spill_bytes <= (256 if kernel.startswith("d1") else 128)
     assert compiled.stack_bytes <= 128
@@ -36,13 +37,15 @@ def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision
         block, _ = thread_blocks(1, sites, modes, real, SHARED[architecture])
         assert block.threads <= MAX_THREADS
         assert block.shared_bytes <= SHARED[architecture]
-    assert "scratch" not in thread_blocks(1, 16, 14, real, SHARED[architecture])[1]
+    lh2, in_global = thread_blocks(1, 16, 14, real, SHARED[architecture])
+    assert "scratch" not in in_global
+    assert 7 * (lh2.shared_bytes + 1024) <= 164 << 10, "an A100 keeps 1 KB for each block"
 
 
 @pytest.mark.parametrize("architecture", ["sm_60", "sm_70"])
 def test_only_cuda_12_compiles_for_p100_and_v100(architecture):
     if real_cupy.cuda.runtime.runtimeGetVersion() < 13_000:
-        assert compile_for("d1", architecture, PRECISIONS["double"]).registers <= 64
+        assert compile_for("d1", architecture, PRECISIONS["double"]).cubin_bytes > 10_000
     else:
         with pytest.raises(DeviceError, match=architecture):
             compile_for("d1", architecture, PRECISIONS["double"])
