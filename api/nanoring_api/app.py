@@ -15,7 +15,8 @@ from nanoring_api.context import Service
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
-from nanoring_api.routes import accounts, imports, jobs, operations, plots, results
+from nanoring_api.retention import retention
+from nanoring_api.routes import accounts, admin, imports, jobs, operations, plots, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.home import ensure_admin_token
@@ -33,6 +34,8 @@ _MODELS = (
     JobUpdate,
     accounts.TokenRequest,
     accounts.Quotas,
+    admin.DeletionRequest,
+    admin.AdminDeletionRequest,
     problems.Problem,
 )
 
@@ -64,7 +67,8 @@ def create_app(settings: Settings) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        yield
+        with retention(storage):
+            yield
         service.notifier.close()
         storage.close()
 
@@ -81,7 +85,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service, app.state.metrics = service, Metrics(storage)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
-    for module in (jobs, results, plots, imports, accounts, operations):
+    for module in (jobs, results, plots, imports, accounts, admin, operations):
         app.include_router(
             module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
         )

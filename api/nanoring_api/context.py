@@ -11,8 +11,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
-from nanoring_storage.errors import ForbiddenError
-from nanoring_storage.installation import ADMIN
+from nanoring_storage.errors import ForbiddenError, UnknownTokenError
+from nanoring_storage.constants import ADMIN
 from nanoring_storage.settings import Settings
 from nanoring_storage.storage import Storage
 from nanoring_storage.tokens import digest
@@ -45,18 +45,16 @@ async def _service(request: Request) -> Service:
 async def _caller(
     request: Request, credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
 ) -> str:
-    service, user = service_of(request), None
-    if credentials is not None:
-        if hmac.compare_digest(digest(credentials.credentials), service.admin_digest):
-            user = ADMIN
-        else:
-            user = await run_in_threadpool(
-                service.storage.accounts.user_of, credentials.credentials
-            )
-    if user is None:
-        fault = "unknown or revoked" if credentials else "missing"
-        detail = f"The token is {fault}. Send `Authorization: Bearer TOKEN`; the admin issues them."
-        raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
+    service = service_of(request)
+    try:
+        if credentials is None:
+            raise UnknownTokenError("The token is missing.")
+        token, user = credentials.credentials, ADMIN
+        if not hmac.compare_digest(digest(token), service.admin_digest):
+            user = await run_in_threadpool(service.storage.accounts.user_of, token)
+    except UnknownTokenError as error:
+        detail = f"{error} Send `Authorization: Bearer TOKEN`; the admin issues them."
+        raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"}) from None
     if wait := service.rate_limit.take(user):
         rate = service.settings.requests_per_second
         detail = f"Over {rate:g} requests a second. Slow down, and watch jobs with ?wait=SECONDS."

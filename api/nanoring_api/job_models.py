@@ -31,6 +31,8 @@ class JobUpdate(Model):
     """The workers that may compute it."""
     shared: bool = False
     """Whether every user may read it."""
+    keep: bool = False
+    """Whether it is exempt from the service's retention period, and from deletions in bulk."""
 
 
 class Submitted(JobUpdate):
@@ -95,11 +97,13 @@ class Estimate(Reply):
 class Progress(Reply):
     """In realizations."""
 
-    # The client of version 0.1.0 passes these on as keywords, and would fail on a third.
     done: int
     """Those that are safely stored."""
     total: int
     """All of them."""
+    fraction: float | None = Field(None, exclude_if=lambda value: value is None)
+    """From 0 to 1. It also moves within a long realization. It is left out where the request looks
+    like one by which the client of version 0.1.0 waits, because that fails on it."""
 
 
 class Summary(Reply):
@@ -130,6 +134,8 @@ class ListedJob(Reply):
     """The user who submitted it."""
     shared: bool
     """Whether every user may read it."""
+    keep: bool
+    """Whether it is exempt from the service's retention period."""
     priority: int
     """Among the owner's jobs, the higher goes first."""
     device: DeviceChoice
@@ -151,6 +157,12 @@ class ListedJob(Reply):
     """When a worker first took it."""
     finished_at: datetime | None
     """When it ended."""
+    expires_at: datetime | None
+    """When it will be deleted, if the service has a retention period."""
+    cancelled_by: str | None
+    """If it is cancelled: by its owner, or by `admin`."""
+    cpu_seconds: float
+    """The time that workers have spent on it, in s."""
     summary: dict[str, Summary] | None
     """Once it has succeeded."""
     warnings: list[str]
@@ -179,33 +191,35 @@ class JobPage(Reply):
 
 
 def listed(status: JobStatus) -> ListedJob:
-    return ListedJob(**_fields(status))
+    return ListedJob(**fields_of(status))
 
 
 def whole(status: JobStatus) -> Job:
     spec = json.loads(status.spec or "{}")
     submitted = json.loads(status.submitted_spec) if status.submitted_spec else spec
-    return Job(**_fields(status), spec=spec, submitted_spec=submitted)
+    return Job(**fields_of(status), spec=spec, submitted_spec=submitted)
 
 
 def moment(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
 
 
-def _fields(status: JobStatus) -> dict[str, Any]:
+def fields_of(status: JobStatus) -> dict[str, Any]:
     job = status.job
     same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes")
     times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
+    times["expires_at"] = status.expires_at
     outcome = job.outcome or {"summary": None, "warnings": []}
     outdated = [job.outdated_warning] if job.outdated_warning else []
     return {
-        **{name: getattr(job, name) for name in (*same, "error")},
+        **{name: getattr(job, name) for name in (*same, "keep", "error", "cancelled_by")},
+        "cpu_seconds": round(job.cpu_seconds, 3),
         **{name: seconds and moment(seconds) for name, seconds in times.items()},
         "summary": outcome["summary"],
         "warnings": outdated + outcome["warnings"],
         "tags": status.tags,
         "priority": -job.rank,
-        "progress": Progress(done=job.done, total=job.total),
+        "progress": Progress(done=job.done, total=job.total, fraction=round(status.fraction, 6)),
         "stage": status.stage,
         "seconds_left": status.seconds_left,
         "waiting_for": status.waiting_for,

@@ -36,10 +36,10 @@ _STATUS: dict[type[Exception], int] = {
 }
 _MEANINGS = {
     400: "The body is not JSON.",
-    401: "The token is missing, unknown or revoked.",
+    401: "The token is missing, unknown, revoked or expired, or its user is disabled.",
     403: "The caller may not do this, or is over a quota.",
     404: "It does not exist, or it is another user's.",
-    409: "The job's state does not allow it.",
+    409: "The state of the job or the user does not allow it.",
     413: "The body is too large, too deep, or has too many values.",
     422: "A field is wrong. `errors` names it, its value and the remedy.",
     429: "Too many requests. Wait for `Retry-After` seconds.",

@@ -10,3 +10,7 @@ class Batch(NamedTuple):
 
     chunks: range
     token: str
+
+
+ADMIN = "admin"
+SAVED_STATES = "work/saved"  # in a job's folder: those of its long realizations

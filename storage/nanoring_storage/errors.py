@@ -7,6 +7,10 @@ class NotFoundError(NanoringError):
     """It does not exist, or it is another user's."""
 
 
+class UnknownTokenError(NanoringError):
+    """It lets nobody in."""
+
+
 class ForbiddenError(NanoringError):
     """The caller may see it, but not do this."""
 
@@ -25,3 +29,7 @@ class DamagedError(NanoringError):
 
 class SetupError(NanoringError):
     """The settings, the database and the store do not fit together."""
+
+
+def no_such_user() -> NotFoundError:
+    return NotFoundError("There is no such user. Issuing a token makes one.")

@@ -11,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from nanoring_engine import VERSION
 from nanoring_engine.ensembles.corrections import CORRECTIONS
+from nanoring_storage.constants import ADMIN
 from nanoring_storage.durable import create_once, make_folder
 from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger.corrections import apply_corrections
@@ -19,7 +20,6 @@ from nanoring_storage.ledger.schema import Fact, User
 from nanoring_storage.ledger.versions import check_revision, check_version, upgrade_schema
 from nanoring_storage.settings import Settings
 
-ADMIN = "admin"
 _IDENTITY = "identity"
 
 

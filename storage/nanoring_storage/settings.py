@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from nanoring_engine.base.limits import Limits
 from nanoring_storage.errors import SetupError
+from nanoring_storage.quantities import Span, bytes_of
 from nanoring_storage.home import default_data_dir, read_address
 
 _PREFIX = "NANORING_"
@@ -30,12 +31,18 @@ class Settings(Limits, BaseSettings):
 
     user_max_waiting_jobs: PositiveInt = 1000
     user_max_stored_bytes: PositiveInt = 500_000_000_000
+    retention: Span | None = None  # of a job that has ended, unless its user keeps it
     requests_per_second: PositiveFloat = 200
     request_burst: PositiveInt = 2000
 
     lease_seconds: float = Field(15, ge=1)
     max_attempts: PositiveInt = 5
     min_free_bytes: NonNegativeInt = 64 << 20
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _take_sizes(cls, value: object, about: ValidationInfo) -> object:
+        return bytes_of(value) if str(about.field_name).endswith("_bytes") else value
 
     @classmethod
     def load(cls, **overrides: Any) -> "Settings":

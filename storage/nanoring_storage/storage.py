@@ -6,6 +6,9 @@ from sqlalchemy import delete, select
 
 from nanoring_storage.installation import check_store
 from nanoring_storage.ledger.accounts import Accounts
+from nanoring_storage.ledger.cleanup import Choice, Cleanup
+from nanoring_storage.ledger.oversight import Oversight
+from nanoring_storage.quantities import seconds_of
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.jobs import Jobs
 from nanoring_storage.ledger.leases import Leases
@@ -24,6 +27,8 @@ class Storage:
         self.database = database = Database(settings)
         self.accounts = Accounts(database, settings)
         self.jobs = Jobs(database, settings)
+        self.oversight = Oversight(database, settings)
+        self.cleanup = Cleanup(database)
         self.leases = Leases(database, settings)
         self.tasks = Tasks(database, settings)
         self.workers = Workers(database, settings)
@@ -32,6 +37,11 @@ class Storage:
     def verify(self) -> str:
         """Raises `SetupError`. Returns the installation's id."""
         return check_store(self.settings, self.database)
+
+    def delete_expired(self) -> None:
+        """The jobs whose retention has ended, if there is one."""
+        if (span := self.settings.retention) and self.cleanup.delete(Choice(seconds_of(span))).jobs:
+            self.delete_pending()
 
     def delete_pending(self) -> None:
         """A worker may write to a deleted job's folder until its lease ends, so each path is

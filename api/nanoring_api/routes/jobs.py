@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, Query, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -128,6 +128,7 @@ async def get_job(
     job_id: JobId,
     user: Caller,
     service: TheService,
+    request: Request,
     wait: Annotated[
         float,
         Query(ge=0, le=3600, description="Hold the answer until the job ends, up to so many s."),
@@ -138,7 +139,17 @@ async def get_job(
     if wait and status.job.state in ACTIVE:
         await service.waiters.until_ended(job_id, wait)
         status = await run_in_threadpool(service.storage.jobs.status, user, job_id)
-    return models.whole(status)
+    job = models.whole(status)
+    if _is_first_client_waiting(request):
+        job.progress.fraction = None
+    return job
+
+
+def _is_first_client_waiting(request: Request) -> bool:
+    """That of version 0.1.0 does not name itself. It waits for a float, or else for 0."""
+    is_unnamed = request.headers.get("user-agent", "").startswith("python-httpx/")
+    wait = request.query_params.get("wait", "1")
+    return is_unnamed and (wait == "0" or not wait.isdecimal())
 
 
 @router.patch(
@@ -152,7 +163,7 @@ def update_job(
     user: Caller,
     service: TheService,
 ) -> models.Job:
-    """Rename, tag or share a job, or change its priority or device."""
+    """Rename, tag, share or keep a job, or change its priority or device."""
     service.storage.jobs.update(user, job_id, update.model_dump(exclude_unset=True))
     service.notifier.notify()
     return models.whole(service.storage.jobs.status(user, job_id))

@@ -3,34 +3,53 @@
 import secrets
 from collections.abc import Mapping, Sequence
 
-from sqlalchemy import func, select, true
+from sqlalchemy import bindparam, func, select, true
 from sqlalchemy.orm import Session
 
-from nanoring_storage.errors import NotFoundError, QuotaError
-from nanoring_storage.ledger.database import Database
+from nanoring_storage.constants import ADMIN
+from nanoring_storage.errors import ConflictError, NotFoundError, QuotaError, UnknownTokenError, no_such_user
+from nanoring_storage.ledger.database import NOW, Database
 from nanoring_storage.ledger.schema import ACTIVE, Job, Token, User
 from nanoring_storage.settings import Settings
 from nanoring_storage.tokens import digest, new_token
+
+_HOLDER = (
+    select(User.name, User.disabled, (Token.expires_at <= NOW).label("has_expired"))
+    .join(Token)
+    .where(Token.digest == bindparam("digest"))
+)
 
 
 class Accounts:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
 
-    def user_of(self, token: str) -> str | None:
+    def user_of(self, token: str) -> str:
+        """Raises `UnknownTokenError`."""
         with self._database.read() as session:
-            return session.scalar(select(Token.user_name).where(Token.digest == digest(token)))
+            found = session.execute(_HOLDER, {"digest": digest(token)}).first()
+        if found is None:
+            raise UnknownTokenError("The token is unknown or revoked.")
+        if found.disabled:
+            raise UnknownTokenError(f"The admin has disabled the user {found.name}.")
+        if found.has_expired:
+            raise UnknownTokenError("The token has expired.")
+        return str(found.name)
 
-    def issue(self, user: str) -> tuple[Token, str]:
-        """Make a token, and the user if need be. Its text is returned, and stored nowhere."""
+    def issue(self, user: str, seconds: float | None = None) -> tuple[Token, str]:
+        """Make a token that lasts so long, and the user if need be. Its text is returned, and
+        stored nowhere."""
         text = new_token()
         with self._database.write() as session:
-            if session.get(User, user) is None:
+            if (known := session.get(User, user)) is None:
                 session.add(User(name=user))
                 session.flush()
+            elif known.disabled:
+                raise ConflictError(f"The user {user} is disabled. Enable the user first.")
             token = Token(
                 id=secrets.token_hex(6), digest=digest(text), user_name=user, created_at=session.now
             )
+            token.expires_at = None if seconds is None else session.now + seconds
             session.add(token)
         return token, text
 
@@ -48,20 +67,32 @@ class Accounts:
                 raise NotFoundError("There is no such token. GET /v1/tokens lists their ids.")
             session.delete(token)
 
-    def usage(self, user: str | None) -> list[dict[str, int | str]]:
+    def usage(self, user: str | None) -> list[dict[str, float | str]]:
         """One user's, or everybody's."""
-        query = select(User).order_by(User.name)
+        own = Job.owner == User.name, Job.parts == 0
+        spent = select(func.coalesce(func.sum(Job.cpu_seconds), 0)).where(*own).scalar_subquery()
+        query = select(User, spent).order_by(User.name)
         with self._database.read() as session:
-            users = session.scalars(query.filter_by(name=user) if user else query).all()
-            return [{"name": each.name, **_usage(session, each, self._settings)} for each in users]
+            rows = session.execute(query.where(User.name == user) if user else query).all()
+            return [
+                {
+                    "name": each.name,
+                    "disabled": each.disabled,
+                    "cpu_seconds": round(each.deleted_cpu_seconds + seconds, 3),
+                    **_usage(session, each, self._settings),
+                }
+                for each, seconds in rows
+            ]
 
-    def set_quotas(self, name: str, quotas: Mapping[str, int | None]) -> None:
+    def update(self, name: str, changes: Mapping[str, int | None]) -> None:
+        """Set some of the user's quotas, and `disabled`."""
+        if name == ADMIN and changes.get("disabled"):
+            raise ConflictError("The admin cannot be disabled.")
         with self._database.write() as session:
-            user = session.get(User, name)
-            if user is None:
-                raise NotFoundError("There is no such user. POST /v1/tokens makes one.")
-            for quota, value in quotas.items():
-                setattr(user, quota, value)
+            if (user := session.get(User, name)) is None:
+                raise no_such_user()
+            for field, value in changes.items():
+                setattr(user, field, value)
 
 
 def check_quotas(session: Session, user: User, settings: Settings, more_bytes: int) -> None:

@@ -15,6 +15,7 @@ from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.accounts import check_quotas
+from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger.database import Transaction
 from nanoring_storage.ledger.schema import (
     ACTIVE,
@@ -41,6 +42,7 @@ class JobOptions:
     priority: int = 0
     device: DeviceChoice = "any"
     shared: bool = False
+    keep: bool = False
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class Admission:
         self, session: Transaction, options: JobOptions, submitted: str | None
     ) -> tuple[Job, bool]:
         """The job, and whether it is new to its user. One that is not keeps its first spelling."""
+        if session.get(User, self._user) is None:
+            raise no_such_user()
         known = self._known(session)
         job = known.get(self._plan.fingerprint, self._rows[self._plan.fingerprint])
         is_new = not job.listed
@@ -72,6 +76,7 @@ class Admission:
             job.rank, job.device = -options.priority, options.device
             if job.state != "succeeded":
                 self._start(session, job, known, ())
+        job.submitted_at, job.keep = session.now, bool(job.keep) or options.keep
         if is_new:
             job.listed, job.name, job.shared = True, options.name, options.shared
             set_tags(session, job, options.tags)

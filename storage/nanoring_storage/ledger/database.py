@@ -32,7 +32,7 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.orm import Session
 from sqlalchemy.sql.compiler import SQLCompiler
 
-from nanoring_storage.errors import SetupError
+from nanoring_storage.errors import SetupError, no_such_user
 from nanoring_storage.settings import Settings
 
 # The database cannot be reached or is busy, and trying again may help.
@@ -117,7 +117,9 @@ class Database:
         row, execute = None, session.connection().execute
         if len(users) > 1:
             row = execute(_lock_user(True, is_durable), {"users": list(users)}).first()
-        row = row or execute(_lock_user(False, is_durable), {"users": [users[0]]}).one()
+        row = row or execute(_lock_user(False, is_durable), {"users": [users[0]]}).first()
+        if row is None:
+            raise no_such_user()
         session.now = row.now
         return str(row.name)
 

@@ -125,11 +125,7 @@ class Jobs:
 
     def cancel(self, user: str, job_id: str) -> None:
         with self._database.write_for(user) as session:
-            job = _owned(session, user, job_id)
-            if job.state in ACTIVE:
-                lifecycle.cancel(session, job)
-            elif job.state != "cancelled":
-                raise ConflictError(f"The job has already {job.state}. There is nothing to cancel.")
+            lifecycle.cancel(session, _owned(session, user, job_id), user)
 
     def owned(self, user: str, job_id: str) -> Job:
         with self._database.read() as session:
@@ -148,23 +144,11 @@ class Jobs:
                 admission.retry(session, job, damaged)
 
     def delete(self, user: str, job_id: str) -> None:
-        """With the parts that only it has. A job that a running sweep needs stays until that is
-        deleted, but is no longer listed."""
         with self._database.write_for(user) as session:
-            job = _owned(session, user, job_id)
-            if session.scalar(lifecycle.active_parents(job_id).limit(1)):
-                job.listed = job.shared = False
-                return
-            if job.state in ACTIVE and job.parts:
-                lifecycle.cancel(session, job)
-            links = select(Part.part_id).where(Part.job_id != job_id, Part.part_id == Job.id)
-            own = lifecycle.parts_of(job_id).where(~Job.listed, ~links.correlate(Job).exists())
-            for each in (job, *set(session.scalars(own))):
-                _remove(session, each)
-        lifecycle.log.info("job=%s deleted", job_id)
+            lifecycle.delete_job(session, _owned(session, user, job_id))
 
     def _statuses(self, session: Session, jobs: Sequence[Job]) -> list[JobStatus]:
-        return statuses(session, jobs, self._database.now(session) - self._settings.lease_seconds)
+        return statuses(session, jobs, self._database.now(session), self._settings)
 
 
 def visible(session: Session, user: str, job_id: str) -> Job:
@@ -183,10 +167,3 @@ def _owned(session: Session, user: str, job_id: str) -> Job:
 
 def _no_such_job() -> NotFoundError:
     return NotFoundError("There is no such job. GET /v1/jobs lists yours.")
-
-
-def _remove(session: Transaction, job: Job) -> None:
-    """Its folder is deleted later."""
-    session.get_one(User, job.owner).stored_bytes -= job.stored_bytes
-    session.add(PendingDeletion(path=job.id, since=session.now))
-    session.delete(job)

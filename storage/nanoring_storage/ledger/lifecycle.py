@@ -20,9 +20,10 @@ from sqlalchemy import (
 )
 from sqlalchemy.orm import Session
 
-from nanoring_storage.constants import REDUCTION
+from nanoring_storage.constants import REDUCTION, SAVED_STATES
+from nanoring_storage.errors import ConflictError
 from nanoring_storage.ledger.database import Transaction
-from nanoring_storage.ledger.schema import ACTIVE, Job, Part, State, Task
+from nanoring_storage.ledger.schema import ACTIVE, Job, Part, PendingDeletion, State, Task, User
 
 log = logging.getLogger("nanoring.ledger")
 
@@ -62,7 +63,8 @@ _ADVANCE = (
     )
     .values(
         done=Job.done + bindparam("more") * case((Job.parts == 0, 1), else_=_times),
-        busy_seconds=Job.busy_seconds + bindparam("seconds"),
+        busy_seconds=Job.busy_seconds + bindparam("seconds") + bindparam("earlier"),
+        cpu_seconds=Job.cpu_seconds + bindparam("seconds"),
     )
 )
 
@@ -98,10 +100,19 @@ def refresh(session: Transaction, job: Job) -> None:
         refresh_parents(session, job)
 
 
-def advance(connection: Connection, job_id: str, realizations: int, seconds: float) -> None:
-    """Count finished chunks, in the job and in those that wait for it. It stands in for `refresh`,
-    which would read all the parts of a sweep."""
-    connection.execute(_ADVANCE, {"job": job_id, "more": realizations, "seconds": seconds})
+def spend(connection: Connection, job_id: str, seconds: float) -> None:
+    """Count time that has finished no chunk, in the job and in those that wait for it."""
+    connection.execute(_ADVANCE, {"job": job_id, "more": 0, "seconds": seconds, "earlier": -seconds})
+
+
+def advance(
+    connection: Connection, job_id: str, realizations: int, seconds: float, earlier: float = 0
+) -> None:
+    """Count finished chunks, in the job and in those that wait for it. They took `seconds` more than
+    the `earlier` ones that `spend` has counted. It stands in for `refresh`, which would read all the
+    parts of a sweep."""
+    counts = {"more": realizations, "seconds": seconds, "earlier": earlier}
+    connection.execute(_ADVANCE, {"job": job_id, **counts})
     if connection.execute(_ADD_REDUCTION, {"job": job_id}).rowcount:
         connection.execute(update(Job).filter_by(id=job_id).values(due=True))
 
@@ -150,11 +161,20 @@ def end(session: Transaction, job: Job, state: State, error: str | None = None) 
         session.execute(delete(Task).where(Task.job_id == job.id, Task.chunk == REDUCTION))
         held = (Task.state == "leased", Task.job_id == job.id)
         session.execute(update(Task).where(*held).values(_NOT_LEASED))
+        unfinished = update(Task).where(Task.job_id == job.id, Task.state == "pending")
+        session.execute(unfinished.values(fraction=0, seconds=0))
+        if job.started_at and not job.parts:
+            session.merge(PendingDeletion(path=f"{job.id}/{SAVED_STATES}", since=session.now))
     log.info("job=%s %s%s", job.id, state, f": {error}" if error else "")
     refresh_parents(session, job)
 
 
-def cancel(session: Transaction, job: Job) -> None:
+def cancel(session: Transaction, job: Job, by: str) -> None:
+    if job.state not in ACTIVE:
+        if job.state == "cancelled":
+            return
+        raise ConflictError(f"The job has already {job.state}. There is nothing to cancel.")
+    job.cancelled_by = by
     end(session, job, "cancelled")
     cancel_unwanted_parts(session, job)
 
@@ -172,7 +192,32 @@ def resume(session: Transaction, job: Job, total: int) -> None:
     if job.state == "succeeded":
         job.total, job.done, job.next_chunk, job.merged, job.busy_seconds = total, 0, 0, 0, 0
         job.merged_token = job.outcome = job.store_digest = None
-    job.state, job.error, job.finished_at = "queued", None, None
+    job.state, job.error, job.finished_at, job.cancelled_by = "queued", None, None, None
+    session.execute(delete(PendingDeletion).filter_by(path=f"{job.id}/{SAVED_STATES}"))
     session.execute(update(Task).where(Task.job_id == job.id).values(losses=0))
     refresh(session, job)
     log.info("job=%s queued again", job.id)
+
+
+def delete_job(session: Transaction, job: Job) -> None:
+    """With the parts that only it has. A job that a running sweep needs stays until that is
+    deleted, but is no longer listed."""
+    if session.scalar(active_parents(job.id).limit(1)):
+        job.listed = job.shared = False
+        return
+    if job.state in ACTIVE and job.parts:
+        cancel(session, job, job.owner)
+    links = select(Part.part_id).where(Part.job_id != job.id, Part.part_id == Job.id)
+    own = parts_of(job.id).where(~Job.listed, ~links.correlate(Job).exists())
+    for each in (job, *set(session.scalars(own))):
+        remove(session, each)
+    log.info("job=%s deleted", job.id)
+
+
+def remove(session: Transaction, job: Job) -> None:
+    """Its folder is deleted later."""
+    user = session.get_one(User, job.owner)
+    user.stored_bytes -= job.stored_bytes
+    user.deleted_cpu_seconds += 0 if job.parts else job.cpu_seconds
+    session.add(PendingDeletion(path=job.id, since=session.now))
+    session.delete(job)

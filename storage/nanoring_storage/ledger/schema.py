@@ -15,6 +15,7 @@ from sqlalchemy import (
     MetaData,
     Text,
     UniqueConstraint,
+    false,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
@@ -45,6 +46,10 @@ def _job_key() -> Mapped[str]:
     return mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
 
 
+def _zero() -> Mapped[float]:
+    return mapped_column(default=0, server_default="0")
+
+
 class Fact(Base):
     """About the installation: `store_id`, `version`, and each correction that was applied."""
 
@@ -64,6 +69,8 @@ class User(Base):
     # The fair-share clock's time at the user's latest lease, and where that ends; see leases.py.
     share_start: Mapped[float] = mapped_column(default=0)
     share_end: Mapped[float] = mapped_column(default=0)
+    disabled: Mapped[bool] = mapped_column(default=False, server_default=false())
+    deleted_cpu_seconds: Mapped[float] = _zero()  # that the user's deleted jobs took
 
 
 class Token(Base):
@@ -72,6 +79,7 @@ class Token(Base):
     digest: Mapped[str] = mapped_column(unique=True)
     user_name: Mapped[str] = mapped_column(ForeignKey("users.name"))
     created_at: Mapped[float]
+    expires_at: Mapped[float | None]
 
 
 class Job(Base):
@@ -86,6 +94,7 @@ class Job(Base):
         Index(None, "owner", "listed", "id"),
         Index(None, "owner", "listed", "state", "id"),
         Index(None, "family"),
+        Index(None, "finished_at"),
         Index(None, "shared", "id"),
         Index(None, "due", "owner", "rank", "id"),
     )
@@ -98,6 +107,7 @@ class Job(Base):
     parts: Mapped[int] = mapped_column(default=0)  # a job with parts has no chunks of its own
     name: Mapped[str | None]
     shared: Mapped[bool]
+    keep: Mapped[bool] = mapped_column(default=False, server_default=false())  # despite retention
     rank: Mapped[int]  # minus the priority, so that one ascending index gives the order of work
     device: Mapped[DeviceChoice] = mapped_column(Text)
     state: Mapped[State] = mapped_column(Text, default="queued")
@@ -117,11 +127,15 @@ class Job(Base):
     bytes_each: Mapped[int]
     stored_bytes: Mapped[int]
     busy_seconds: Mapped[float] = mapped_column(default=0)  # measured, over the chunks done
+    # That workers have spent on it, or on its parts while it waited for them.
+    cpu_seconds: Mapped[float] = _zero()
 
     created_at: Mapped[float]
+    submitted_at: Mapped[float] = _zero()  # the latest time
     started_at: Mapped[float | None]
     finished_at: Mapped[float | None]
     error: Mapped[str | None]
+    cancelled_by: Mapped[str | None]
     outcome: Mapped[dict[str, Any] | None]  # its `summary` and `warnings`
     store_digest: Mapped[str | None]  # of the published store's metadata
     correction: Mapped[str | None]  # what a later version found wrong in its numbers
@@ -201,6 +215,9 @@ class Task(Base):
     expires_at: Mapped[float | None]
     losses: Mapped[int] = mapped_column(default=0)  # attempts whose lease ran out
     rate: Mapped[float | None]  # its worker's chunks a second in this job, if it has measured that
+    # Within long realizations: how much of the task is done, and the seconds that this took.
+    fraction: Mapped[float] = _zero()
+    seconds: Mapped[float] = _zero()
 
     @property
     def span(self) -> range:
@@ -213,6 +230,7 @@ class Task(Base):
         """Keep the first chunks. Returns a new task for the others, in the same state."""
         rest = Task(**{column.key: getattr(self, column.key) for column in self.__table__.columns})
         rest.chunk, rest.chunks, self.chunks = self.chunk + size, self.chunks - size, size
+        rest.fraction = rest.seconds = 0
         return rest
 
 

@@ -1,14 +1,17 @@
 """A job as its user sees it: its row, its tags, and how soon it will end."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from sqlalchemy import distinct, func, select
+from sqlalchemy import case, distinct, func, select
 from sqlalchemy.orm import Session
 
 from nanoring_storage.ledger.lifecycle import parts_of
-from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Task, Worker
+from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Part, Task, Worker
+from nanoring_storage.quantities import seconds_of
+from nanoring_storage.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,8 @@ class JobStatus:
     seconds_left: float | None
     waiting_for: str | None
     stage: str | None
+    fraction: float
+    expires_at: float | None  # when its retention ends
     spec: str | None = None
     submitted_spec: str | None = None
 
@@ -25,12 +30,36 @@ class JobStatus:
         return replace(self, spec=spec.text, submitted_spec=spec.submitted)
 
 
+class _Work(NamedTuple):
+    """Of a job's unfinished chunks."""
+
+    workers: int
+    realizations: float  # that are done within them
+    seconds: float  # which those took
+
+
+_start = Task.chunk * Job.chunk_size
+_stop = (Task.chunk + Task.chunks) * Job.chunk_size
+_count = case((_stop < Job.total, _stop), else_=Job.total) - _start
+_OPEN_TASKS = (
+    select(
+        Task.job_id,
+        func.count(distinct(Task.worker_id)),
+        func.sum(case((Task.chunk >= 0, Task.fraction * _count), else_=0.0)),
+        func.sum(Task.seconds),
+    )
+    .join(Job)
+    .where(Task.state.in_(("leased", "pending")))
+    .group_by(Task.job_id)
+)
+
+
 def live_workers(session: Session, seen_since: float) -> Counter[str]:
     """By kind of device."""
     return Counter(session.scalars(select(Worker.kind).where(Worker.last_seen >= seen_since)))
 
 
-def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[JobStatus]:
+def statuses(session: Session, jobs: Sequence[Job], now: float, settings: Settings) -> list[JobStatus]:
     ids = [job.id for job in jobs]
     tags = defaultdict(list)
     for job_id, tag in session.execute(
@@ -38,22 +67,32 @@ def statuses(session: Session, jobs: Sequence[Job], seen_since: float) -> list[J
     ):
         tags[job_id].append(tag)
     live: Counter[str] = Counter()
-    busy: dict[str, int] = {}
+    work: dict[str, _Work] = {}
     if any(job.state in ACTIVE for job in jobs):
-        live = live_workers(session, seen_since)
-        holders = select(Task.job_id, func.count(distinct(Task.worker_id))).filter_by(
-            state="leased"
-        )
-        busy = dict(session.execute(holders.group_by(Task.job_id)).all())
-    return [
-        JobStatus(
-            job,
-            sorted(tags[job.id]),
-            *_forecast(session, job, live, busy.get(job.id, 0)),
-            _stage(session, job),
-        )
-        for job in jobs
-    ]
+        live = live_workers(session, now - settings.lease_seconds)
+        work = {job_id: _Work(*rest) for job_id, *rest in session.execute(_OPEN_TASKS)}
+    return [_status(session, job, sorted(tags[job.id]), live, work, settings) for job in jobs]
+
+
+def _status(
+    session: Session,
+    job: Job,
+    tags: list[str],
+    live: Counter[str],
+    work: Mapping[str, _Work],
+    settings: Settings,
+) -> JobStatus:
+    begun = {job.id: work[job.id]} if job.id in work else {}
+    if job.parts and job.state in ACTIVE:
+        moving = [job_id for job_id, each in work.items() if each.realizations]
+        links = select(Part.part_id).where(Part.job_id == job.id, Part.part_id.in_(moving))
+        begun = {part: work[part] for part in (session.scalars(links) if moving else ())}
+    fraction = (job.done + sum(each.realizations for each in begun.values())) / job.total
+    expires_at = None
+    if settings.retention and job.finished_at and not job.keep:
+        expires_at = max(job.finished_at, job.submitted_at) + seconds_of(settings.retention)
+    forecast = _forecast(session, job, live, begun)
+    return JobStatus(job, tags, *forecast, _stage(session, job), min(fraction, 1), expires_at)
 
 
 def _stage(session: Session, job: Job) -> str | None:
@@ -65,7 +104,7 @@ def _stage(session: Session, job: Job) -> str | None:
 
 
 def _forecast(
-    session: Session, job: Job, live: Counter[str], busy: int
+    session: Session, job: Job, live: Counter[str], begun: Mapping[str, _Work]
 ) -> tuple[float | None, str | None]:
     """The seconds left at the job's present pace, or what it lacks.
 
@@ -86,10 +125,18 @@ def _forecast(
         return None, None
     if job.parts:
         work = func.sum((Job.total - Job.done) * Job.seconds_each)
-        return round(
-            float(session.scalar(parts_of(job.id).with_only_columns(work)) or 0) / able, 1
-        ), None
-    each = job.busy_seconds / job.done if job.done else job.seconds_each
-    left = job.total - job.done
-    at_once = min(busy or able, max(1, -(-left // job.chunk_size)))
-    return round(left * each / at_once, 1), None
+        seconds = session.scalar(parts_of(job.id).with_only_columns(work)) or 0
+        for part_id, own in begun.items():
+            part = session.get_one(Job, part_id)
+            seconds += _seconds_left(part, own) - (part.total - part.done) * part.seconds_each
+        return round(max(float(seconds), 0) / able, 1), None
+    own = begun.get(job.id, _Work(0, 0, 0))
+    at_once = min(own.workers or able, max(1, -(-(job.total - job.done) // job.chunk_size)))
+    return round(_seconds_left(job, own) / at_once, 1), None
+
+
+def _seconds_left(job: Job, own: _Work) -> float:
+    """On one worker."""
+    done = min(job.done + own.realizations, job.total)
+    each = (job.busy_seconds + own.seconds) / done if done else job.seconds_each
+    return (job.total - done) * each
