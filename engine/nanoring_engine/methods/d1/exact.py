@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import expm
 
-from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace, squared_modulus
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.problem import CancelCheck
@@ -22,7 +22,7 @@ def solve(problem: ModeProblem, xp: Namespace, check_cancel: CancelCheck) -> D1S
     norm, zero = population.sum(axis=2), xp.zeros_like(weight)
 
     def expectation(matrix: DeviceArray) -> DeviceArray:
-        return weight * (alpha.conj() * (alpha @ xp.asarray(matrix + 0j))).real.sum(axis=2)
+        return weight * (alpha.conj() * (alpha @ (xp.asarray(matrix) + 0j))).real.sum(axis=2)
 
     waves = xp.asarray(plane_waves(problem.sites).conj())
     keep = problem.keep_states
@@ -52,14 +52,14 @@ def _propagate(
     On a GPU, where each operation is a launch, the propagator is squared again and again, and
     takes all the states so far ahead at once.
     """
-    k, damping = problem.full_hamiltonian(), problem.damping
+    k, damping = problem.hamiltonian, problem.damping
     fastest_decay = 0.0 if damping is None else float(np.abs(damping).sum(axis=1).max())
     alpha = xp.empty((len(k), len(problem.times), problem.sites), dtype=complex)
     scale = xp.ones(alpha.shape[:2])
     alpha[:, 0] = xp.asarray(problem.amplitudes)
     for outputs, step in _equal_steps(problem.times):
         parts, span = int(fastest_decay * step / _MOST_DECAY) + 1, 1
-        propagator = _exponential(xp, -1j * step / parts * k)
+        propagator = _exponential(problem, xp, step / parts)
         while outputs:
             now, outputs = outputs[:span], outputs[span:]
             new, old = slice(now.start, now.stop), slice(now.start - span, now.stop - span)
@@ -87,15 +87,17 @@ def _equal_steps(times: Floats) -> Iterator[tuple[range, float]]:
             first = index
 
 
-def _exponential(xp: Namespace, matrices: Complexes) -> DeviceArray:
-    """CuPy's `expm` takes one matrix at a time. So a GPU sums Taylor's series of each matrix at a
-    norm of at most 1, and squares that."""
+def _exponential(problem: ModeProblem, xp: Namespace, time: float) -> DeviceArray:
+    """exp(−iKt). CuPy's `expm` takes one matrix at a time. So a GPU sums Taylor's series of each
+    at a norm of at most 1, and squares that."""
     if xp is np:
-        return expm(matrices)
-    norms = (np.abs(matrices.real) + np.abs(matrices.imag)).sum(axis=1).max(axis=1)
+        return expm(-1j * time * problem.full_hamiltonian())
+    k = problem.hamiltonian
+    damping = np.zeros(k.shape[1:]) if problem.damping is None else problem.damping
+    norms = time * (np.sqrt(np.einsum("bnm,bnm->b", k, k)) + np.linalg.norm(damping))
     halvings = np.ceil(np.log2(np.maximum(norms, 1)))[:, None, None]
-    small = xp.asarray(matrices) * xp.asarray(0.5**halvings)
-    total = identity = xp.asarray(np.eye(matrices.shape[1], dtype=complex))
+    small = (xp.asarray(damping) - 1j * xp.asarray(k)) * xp.asarray(time * 0.5**halvings)
+    total = identity = xp.asarray(np.eye(problem.sites, dtype=complex))
     for order in range(_TAYLOR_ORDER, 0, -1):
         total = identity + small @ total / order
     for done in range(int(halvings.max())):
