@@ -31,7 +31,7 @@ def _sparse(generator: Any, start: Any, step: float, count: int) -> Any:
     times = step * np.arange(count)
     found = solve_ivp(
         lambda _, x: (generator @ x.reshape(start.shape)).ravel(),
-        times[[0, -1]],
+        (0.0, float(times[-1])),
         start.ravel(),
         t_eval=times,
         rtol=1e-4,

@@ -11,8 +11,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
-from nanoring_storage.errors import ForbiddenError, UnknownTokenError
 from nanoring_storage.constants import ADMIN
+from nanoring_storage.errors import ForbiddenError, UnknownTokenError
 from nanoring_storage.settings import Settings
 from nanoring_storage.storage import Storage
 from nanoring_storage.tokens import digest

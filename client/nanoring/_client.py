@@ -53,9 +53,10 @@ class Client:
         priority: int | None = None,
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
+        keep: bool | None = None,
     ) -> Job:
         """Queue a job. If you already have one for this spec, you get that one."""
-        body = {"spec": load_spec(spec), **job_options(name, tags, priority, device, shared)}
+        body = {"spec": load_spec(spec), **job_options(name, tags, priority, device, shared, keep)}
         return Job(self._connection, self._connection.json("POST", "/v1/jobs", body))
 
     def estimate(self, spec: SpecLike) -> replies.Estimate:
@@ -75,6 +76,7 @@ class Client:
         priority: int | None = None,
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
+        keep: bool | None = None,
     ) -> Job:
         """Queue a job that finds each variable's statistical, integration and ansatz errors."""
         given = {
@@ -82,7 +84,7 @@ class Client:
             "realizations": realizations,
             "max_phonons": max_phonons,
             "budget_cpu_seconds": budget_cpu_seconds,
-            **job_options(name, tags, priority, device, shared),
+            **job_options(name, tags, priority, device, shared, keep),
         }
         body = {field: value for field, value in given.items() if value is not None}
         return Job(self._connection, self._connection.json("POST", "/v1/checks", body))
@@ -100,13 +102,45 @@ class Client:
         shared: bool = False,
     ) -> Iterator[Job]:
         """Your jobs, or with `shared` the group's, newest first. `name` matches a part."""
-        query = {"state": state, "kind": kind, "tag": tag, "name": name, "limit": _PAGE}
-        scope, before = "shared" if shared else "mine", None
+        query = {"state": state, "kind": kind, "tag": tag, "name": name}
+        pages = self._pages("/v1/jobs", scope="shared" if shared else "mine", **query)
+        return (Job(self._connection, each) for each in pages)
+
+    def _pages(self, path: str, **query: Any) -> Iterator[Any]:
+        before = None
         while True:
-            page = self._connection.json("GET", "/v1/jobs", scope=scope, before=before, **query)
-            yield from (Job(self._connection, each) for each in page["jobs"])
+            page = self._connection.json("GET", path, before=before, limit=_PAGE, **query)
+            yield from page["jobs"]
             if (before := page["next"]) is None:
                 return
+
+    def delete_jobs(
+        self,
+        *,
+        older_than: str | None = None,
+        states: Sequence[replies.State] | None = None,
+        tag: str | None = None,
+        include_kept: bool = False,
+        dry_run: bool = False,
+    ) -> replies.Deletion:
+        """Delete your jobs for which all that is given holds. `older_than` is such as "90d". By
+        default only those that have ended are taken, and none that you `keep`."""
+        return self._delete("/v1/deletions", older_than, states, tag, include_kept, dry_run)
+
+    def _delete(
+        self,
+        path: str,
+        older_than: str | None,
+        states: Sequence[str] | None,
+        tag: str | None,
+        include_kept: bool,
+        dry_run: bool,
+        **more: str | None,
+    ) -> replies.Deletion:
+        listed = [states] if isinstance(states, str) else states and list(states)
+        body = {"older_than": older_than, "states": listed, "tag": tag, **more}
+        flags = {"include_kept": include_kept, "dry_run": dry_run}
+        return cast(replies.Deletion, self._connection.json("POST", path, body | flags))
 
     def import_file(
         self,
@@ -148,9 +182,10 @@ class Client:
         """In Prometheus's text format."""
         return self._connection.request("GET", "/v1/metrics").text
 
-    def issue_token(self, user: str) -> replies.NewToken:
-        """For the admin. A new name makes a new user."""
-        return cast(replies.NewToken, self._connection.json("POST", "/v1/tokens", {"user": user}))
+    def issue_token(self, user: str, *, expires_in: str | None = None) -> replies.NewToken:
+        """For the admin. A new name makes a new user. `expires_in` is such as "90d"."""
+        body = {"user": user} | ({} if expires_in is None else {"expires_in": expires_in})
+        return cast(replies.NewToken, self._connection.json("POST", "/v1/tokens", body))
 
     def tokens(self) -> list[replies.Token]:
         """Yours. The admin sees everybody's."""
@@ -163,7 +198,55 @@ class Client:
         """Your use and quotas. The admin sees everybody's."""
         return list(self._connection.json("GET", "/v1/users"))
 
-    def set_quotas(self, user: str, **quotas: int | None) -> replies.User:
-        """For the admin: `max_waiting_jobs` and `max_stored_bytes`. None restores the default."""
+    def set_quotas(self, user: str, **quotas: int | str | None) -> replies.User:
+        """For the admin: `max_waiting_jobs`, and `max_stored_bytes`, which may be such as "10GB".
+        None restores the default."""
         reply = self._connection.json("PATCH", f"/v1/users/{segment(user)}", quotas)
         return cast(replies.User, reply)
+
+    def disable_user(self, user: str) -> replies.User:
+        """For the admin. The user's tokens are refused, and the jobs stay."""
+        return self.set_quotas(user, disabled=True)
+
+    def enable_user(self, user: str) -> replies.User:
+        return self.set_quotas(user, disabled=False)
+
+    def remove_user(
+        self, user: str, *, delete_jobs: bool = False, give_to: str | None = None
+    ) -> None:
+        """For the admin. A user who has jobs needs one of the two options."""
+        query = {"jobs": "delete" if delete_jobs else None, "give_to": give_to}
+        self._connection.request("DELETE", f"/v1/users/{segment(user)}", query)
+
+    def admin_jobs(
+        self,
+        *,
+        owner: str | None = None,
+        state: replies.State | None = None,
+        kind: str | None = None,
+    ) -> Iterator[replies.AdminJob]:
+        """For the admin: everybody's jobs, newest first, with no spec and no result."""
+        return self._pages("/v1/admin/jobs", owner=owner, state=state, kind=kind)
+
+    def admin_cancel(self, job_id: str) -> replies.AdminJob:
+        """For the admin: stop anybody's job."""
+        reply = self._connection.json("POST", f"/v1/admin/jobs/{segment(job_id)}/cancel")
+        return cast(replies.AdminJob, reply)
+
+    def admin_delete(self, job_id: str) -> None:
+        """For the admin: delete anybody's job."""
+        self._connection.request("DELETE", f"/v1/admin/jobs/{segment(job_id)}")
+
+    def admin_delete_jobs(
+        self,
+        *,
+        older_than: str | None = None,
+        states: Sequence[replies.State] | None = None,
+        tag: str | None = None,
+        owner: str | None = None,
+        include_kept: bool = False,
+        dry_run: bool = False,
+    ) -> replies.Deletion:
+        """For the admin: as `delete_jobs`, among everybody's."""
+        path = "/v1/admin/deletions"
+        return self._delete(path, older_than, states, tag, include_kept, dry_run, owner=owner)

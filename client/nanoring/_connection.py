@@ -11,6 +11,7 @@ from urllib.parse import quote
 import httpx
 
 from nanoring._errors import ServiceError, UnreachableError
+from nanoring_engine import VERSION
 from nanoring_engine.base.errors import Mistake, printable
 
 _TRY_AGAIN = {429, 502, 503, 504}
@@ -26,7 +27,8 @@ class Connection:
         self._patience, self._has_answered = patience, False
         self._http = httpx.Client(
             base_url=self.url,
-            headers={"Authorization": f"Bearer {token}"} if token else {},
+            headers={"User-Agent": f"nanoring/{VERSION}"}
+            | ({"Authorization": f"Bearer {token}"} if token else {}),
             timeout=httpx.Timeout(_ANSWER_SECONDS, connect=5),
             trust_env=not _is_loopback(self.url),  # a proxy cannot reach this machine's loopback
         )

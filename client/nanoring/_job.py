@@ -11,6 +11,7 @@ from nanoring._connection import Connection, segment
 from nanoring._errors import JobError
 from nanoring._imports import measured_file
 from nanoring._progress import progress_bar
+from nanoring._replies import cancellation
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,14 +81,16 @@ class Job:
                 self._ask("GET", wait=max(min(hold, deadline - time.monotonic()), 0))
                 note = self.status["waiting_for"] or self.status.get("stage") or self.state
                 done, total = self.progress["done"], self.progress["total"]
-                bar.update(done, total, note, self.status["seconds_left"])
+                bar.update(
+                    done, total, note, self.status["seconds_left"], self.progress.get("fraction")
+                )
                 if self.state not in replies.ACTIVE:
                     break
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} s: {note}")
                 hold = hold or _SHOWN_POLL
         if self.state != "succeeded":
-            ending = f"failed. {self.error}" if self.error else "was cancelled."
+            ending = f"failed. {self.error}" if self.error else f"was {cancellation(self.status)}."
             raise JobError(f"Job {self.id} {ending}", self.id, self.state)
         return self
 
@@ -107,9 +110,10 @@ class Job:
         priority: int | None = None,
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
+        keep: bool | None = None,
     ) -> Self:
-        """Change what is given."""
-        return self._ask("PATCH", body=job_options(name, tags, priority, device, shared))
+        """Change what is given. `keep` exempts the job from the service's retention period."""
+        return self._ask("PATCH", body=job_options(name, tags, priority, device, shared, keep))
 
     def delete(self) -> None:
         self._connection.request("DELETE", self._path)
@@ -184,7 +188,8 @@ def job_options(
     priority: int | None,
     device: str | None,
     shared: bool | None,
+    keep: bool | None,
 ) -> dict[str, Any]:
     labels = None if tags is None else [tags] if isinstance(tags, str) else list(tags)
     given = {"name": name, "tags": labels, "priority": priority, "device": device, "shared": shared}
-    return {field: value for field, value in given.items() if value is not None}
+    return {field: value for field, value in (given | {"keep": keep}).items() if value is not None}

@@ -13,13 +13,20 @@ class Bar:
     is_shown = False
 
     def update(
-        self, done: int, total: int, note: str = "", seconds_left: float | None = None
+        self,
+        done: int,
+        total: int,
+        note: str = "",
+        seconds_left: float | None = None,
+        fraction: float | None = None,
     ) -> None:
+        if fraction is not None and fraction * total > done + 0.01:
+            note += f", {fraction:.0%}"
         if seconds_left is not None:
             note += f", {timedelta(seconds=round(seconds_left))} left"
-        self._show(done, total, note)
+        self._show(max(done, (fraction or 0) * total - 0.01), total, note)
 
-    def _show(self, done: int, total: int, note: str) -> None:
+    def _show(self, done: float, total: int, note: str) -> None:
         pass
 
 
@@ -40,7 +47,7 @@ class _TerminalBar(Bar):
         )
         self._task = self.live.add_task("", total=None)
 
-    def _show(self, done: int, total: int, note: str) -> None:
+    def _show(self, done: float, total: int, note: str) -> None:
         self.live.update(self._task, completed=done, total=total, description=note)
 
 
@@ -52,9 +59,9 @@ class _NotebookBar(Bar):
     def __init__(self, display: Any) -> None:
         self._handle = display({"text/plain": ""}, raw=True, display_id=True)
 
-    def _show(self, done: int, total: int, note: str) -> None:
-        bar = ("█" * (30 * done // total)).ljust(30, "░")
-        self._handle.update({"text/plain": f"{bar} {done}/{total} {note}"}, raw=True)
+    def _show(self, done: float, total: int, note: str) -> None:
+        bar = ("█" * int(30 * done / total)).ljust(30, "░")
+        self._handle.update({"text/plain": f"{bar} {int(done)}/{total} {note}"}, raw=True)
 
 
 @contextmanager

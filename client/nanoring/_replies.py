@@ -10,6 +10,7 @@ ACTIVE = ("queued", "running")
 class Progress(TypedDict):
     done: int
     total: int
+    fraction: float
 
 
 class Summary(TypedDict):
@@ -26,6 +27,7 @@ class Status(TypedDict):
     tags: list[str]
     owner: str
     shared: bool
+    keep: bool
     priority: int
     device: DeviceChoice
     state: State
@@ -37,6 +39,9 @@ class Status(TypedDict):
     created_at: str
     started_at: str | None
     finished_at: str | None
+    expires_at: str | None
+    cancelled_by: str | None
+    cpu_seconds: float
     summary: dict[str, Summary] | None
     warnings: list[str]
     error: str | None
@@ -93,6 +98,7 @@ class Token(TypedDict):
     id: str
     user: str
     created_at: str
+    expires_at: str | None
 
 
 class NewToken(Token):
@@ -101,7 +107,42 @@ class NewToken(Token):
 
 class User(TypedDict):
     name: str
+    disabled: bool
+    cpu_seconds: float
     waiting_jobs: int
     max_waiting_jobs: int
     stored_bytes: int
     max_stored_bytes: int
+
+
+class JobOutline(TypedDict):
+    id: str
+    owner: str
+    kind: str
+    state: State
+    created_at: str
+
+
+class AdminJob(JobOutline):
+    progress: Progress
+    device: DeviceChoice
+    cpu_seconds: float
+    estimated_cpu_seconds: float
+    seconds_left: float | None
+    stored_bytes: int
+    keep: bool
+    finished_at: str | None
+    cancelled_by: str | None
+
+
+class Deletion(TypedDict):
+    dry_run: bool
+    count: int
+    stored_bytes: int
+    jobs: list[JobOutline]
+
+
+def cancellation(status: Status) -> str:
+    """Of a cancelled job: who did it, unless its owner did."""
+    by = status.get("cancelled_by")
+    return "cancelled" if by in {None, status["owner"]} else f"cancelled by {by}"

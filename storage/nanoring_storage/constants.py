@@ -14,3 +14,4 @@ class Batch(NamedTuple):
 
 ADMIN = "admin"
 SAVED_STATES = "work/saved"  # in a job's folder: those of its long realizations
+TURN_SECONDS = 5  # for which a long realization runs before it may have to give way

@@ -4,13 +4,22 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from nanoring_engine.base.limits import Limits
 from nanoring_storage.errors import SetupError
-from nanoring_storage.quantities import Span, bytes_of
 from nanoring_storage.home import default_data_dir, read_address
+from nanoring_storage.quantities import Span, bytes_of
 
 _PREFIX = "NANORING_"
 
@@ -36,6 +45,7 @@ class Settings(Limits, BaseSettings):
     request_burst: PositiveInt = 2000
 
     lease_seconds: float = Field(15, ge=1)
+    save_seconds: float = Field(20, ge=1)  # between two saved states of a long realization
     max_attempts: PositiveInt = 5
     min_free_bytes: NonNegativeInt = 64 << 20
 

@@ -7,14 +7,14 @@ from sqlalchemy import delete, select
 from nanoring_storage.installation import check_store
 from nanoring_storage.ledger.accounts import Accounts
 from nanoring_storage.ledger.cleanup import Choice, Cleanup
-from nanoring_storage.ledger.oversight import Oversight
-from nanoring_storage.quantities import seconds_of
 from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.jobs import Jobs
 from nanoring_storage.ledger.leases import Leases
+from nanoring_storage.ledger.oversight import Oversight
 from nanoring_storage.ledger.schema import PendingDeletion
 from nanoring_storage.ledger.tasks import Tasks
 from nanoring_storage.ledger.workers import Workers
+from nanoring_storage.quantities import seconds_of
 from nanoring_storage.results import Results
 from nanoring_storage.settings import Settings
 

@@ -17,16 +17,13 @@ from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.ledger.tasks import LeaseLostError
 from nanoring_storage.storage import Storage
 from nanoring_storage.store.folders import DamagedChunkError
+from nanoring_worker.keeper import GivingWayError, StateKeeper, StoppingError
 from nanoring_worker.pace import Pace
 from nanoring_worker.reduction import Reduction
 from nanoring_worker.search import Search
 
 log = logging.getLogger("nanoring.worker")
 T = TypeVar("T")
-
-
-class StoppingError(Exception):
-    """The worker has been told to stop."""
 
 
 class Attempt:
@@ -47,6 +44,7 @@ class Attempt:
         self._storage, self._tasks, self._device = storage, storage.tasks, device
         self._pace, self._is_stopping = pace, is_stopping
         self._folder = storage.results.folder(lease.job.id)
+        self._keeper = StateKeeper(storage, lease, device, is_stopping)
         self._computed: list[Reduced] = []
         self._seconds = 0.0  # that those took
         self._report: Callable[[], None] | None = None  # of an error, to the ledger
@@ -60,9 +58,15 @@ class Attempt:
             return
         with self._keeping_error():
             self._check_cancel()
+            self._keeper.begin()
             if self.lease.job.stage:
                 Search(
-                    self._storage, self.lease, self._device, self._check_cancel, self._with_retries
+                    self._storage,
+                    self.lease,
+                    self._device,
+                    self._keeper,
+                    self._check_cancel,
+                    self._with_retries,
                 ).run()
             elif self.lease.is_reduction:
                 Reduction(self._storage, self.lease, self._check_cancel, self._with_retries).run()
@@ -76,7 +80,7 @@ class Attempt:
                 self._store()
         if self._report:
             with suppress(StoppingError):
-                with suppress(LeaseLostError):
+                with suppress(LeaseLostError, NotFoundError):
                     self._with_retries(self._report)
                 self._with_retries(self._clean_up)
 
@@ -89,7 +93,7 @@ class Attempt:
             log.info("job=%s is no longer this worker's", self.lease.job.id)
             self.is_lost = True
             report: Callable[[], None] = lambda: None  # noqa: E731
-        except StoppingError:
+        except (StoppingError, GivingWayError):
             report = partial(self._tasks.release, self.lease)
         except Exception as error:
             damaged = error.chunk if isinstance(error, DamagedChunkError) else None
@@ -99,7 +103,7 @@ class Attempt:
     def _check_cancel(self) -> None:
         if self.is_lost:
             raise LeaseLostError
-        if self._is_stopping():
+        if self._is_stopping() and self._keeper.may_stop():
             raise StoppingError
 
     def _with_retries(self, action: Callable[[], T]) -> T:
@@ -117,16 +121,30 @@ class Attempt:
         plan = self._with_retries(partial(self._storage.results.ensemble_plan, job.id))
         started = time.perf_counter()
         realizations, head = list(map(job.realizations, chunks)), self._folder.read_head(chunks[0])
-        for reduced in compute_chunks(plan, realizations, self._device, self._check_cancel, head):
+        for reduced in compute_chunks(
+            plan, realizations, self._device, self._check_cancel, head, self._keeper
+        ):
             self._computed.append(reduced)
             self._seconds = time.perf_counter() - started
-        if head is None:  # which would make the worker look faster than it is
+        if (
+            head is None and not self._keeper.has_resumed
+        ):  # which would make the worker look faster than it is
             self._pace.measure(plan, self._device, len(chunks), self._seconds)
 
     def _store(self) -> None:
         lease, count = self.lease, len(self._computed)
         self._folder.write_batch(lease.chunks[0], lease.token, self._computed)
-        self._with_retries(partial(self._tasks.finish_chunks, lease, count, self._seconds))
+        self._with_retries(
+            partial(
+                self._tasks.finish_chunks,
+                lease,
+                count,
+                self._seconds,
+                self._keeper.reported_seconds,
+            )
+        )
+        if count == len(lease.chunks):
+            self._keeper.clean_up()
         for chunk in lease.chunks[:count]:
             log.info("job=%s chunk=%d done in %.2f s", lease.job.id, chunk, self._seconds / count)
 

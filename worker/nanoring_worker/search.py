@@ -15,6 +15,7 @@ from nanoring_engine.ensembles.plan import EnsemblePlan, Trial
 from nanoring_engine.ensembles.trials import run_trial
 from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.storage import Storage
+from nanoring_worker.keeper import StateKeeper
 from nanoring_worker.reduction import Retrier
 
 log = logging.getLogger("nanoring.worker")
@@ -32,13 +33,14 @@ class Search:
         storage: Storage,
         lease: Lease,
         device: Device,
+        keeper: StateKeeper,
         check_cancel: Callable[[], None],
         with_retries: Retrier,
     ) -> None:
         self._storage, self._tasks, self._lease = storage, storage.tasks, lease
         self._device, self._check_cancel, self._with_retries = device, check_cancel, with_retries
         self._folder = storage.results.folder(lease.job.id)
-        self._seconds = 0.0
+        self._keeper, self._seconds = keeper, 0.0
 
     def run(self) -> None:
         plan = self._with_retries(partial(self._storage.results.ensemble_plan, self._lease.job.id))
@@ -47,10 +49,14 @@ class Search:
         try:
             findings = findings or plan.search(self._trial, self._storage.settings)
         except _TurnIsOverError:
-            self._with_retries(partial(self._tasks.pause_search, self._lease, self._seconds))
+            self._with_retries(partial(self._tasks.pause_search, self._lease, self._unreported))
             return
-        finish = partial(self._tasks.finish_search, self._lease, self._seconds, findings)
+        finish = partial(self._tasks.finish_search, self._lease, self._unreported, findings)
         self._with_retries(partial(finish, plan.settled(findings), is_extension))
+
+    @property
+    def _unreported(self) -> float:
+        return max(self._seconds - self._keeper.reported_seconds, 0)
 
     def _findings_of_source(self, plan: EnsemblePlan) -> str | None:
         """A job that extends another has the same pilot, and would find the same."""
@@ -70,8 +76,10 @@ class Search:
             raise _TurnIsOverError
         self._with_retries(partial(self._tasks.set_stage, self._lease, trial.stage))
         started = time.perf_counter()
-        samples = run_trial(trial, self._device, self._check_cancel)
+        self._keeper.begin(trial.key, trial.stage)
+        samples = run_trial(trial, self._device, self._check_cancel, self._keeper)
         self._folder.write_trial(trial.key, self._lease.token, samples)
+        self._keeper.clean_up()
         self._seconds += (seconds := time.perf_counter() - started)
         log.info("job=%s trial=%s done in %.2f s", self._lease.job.id, trial.key, seconds)
         return samples

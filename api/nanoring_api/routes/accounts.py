@@ -167,7 +167,9 @@ def remove_user(
 ) -> None:
     """For the admin: remove a user with all tokens. One who has jobs needs one of the options."""
     if jobs and give_to:
-        raise refusal("give_to", give_to, "the jobs are also to be deleted", "Choose one of the two.")
+        raise refusal(
+            "give_to", give_to, "the jobs are also to be deleted", "Choose one of the two."
+        )
     service.storage.oversight.remove_user(name, give_to, bool(jobs))
     service.notifier.notify()
     service.storage.delete_pending()

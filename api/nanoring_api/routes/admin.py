@@ -133,7 +133,9 @@ def _shown(each: Overseen) -> AdminJob:
 
 
 @router.get("/admin/jobs")
-def list_all_jobs(_: Admin, query: Annotated[AdminListing, Query()], service: TheService) -> AdminJobPage:
+def list_all_jobs(
+    _: Admin, query: Annotated[AdminListing, Query()], service: TheService
+) -> AdminJobPage:
     """For the admin: everybody's jobs, newest first."""
     found = service.storage.oversight.page(
         query.before, query.limit + 1, query.owner, query.state, query.kind
@@ -152,7 +154,10 @@ def cancel_any_job(_: Admin, job_id: JobId, service: TheService) -> AdminJob:
 
 
 @router.delete(
-    "/admin/jobs/{id}", status_code=204, response_description="It is gone.", responses=documented(404)
+    "/admin/jobs/{id}",
+    status_code=204,
+    response_description="It is gone.",
+    responses=documented(404),
 )
 def delete_any_job(_: Admin, job_id: JobId, service: TheService) -> None:
     """For the admin: remove anybody's job and all that it has stored, even while it runs."""
@@ -166,7 +171,9 @@ def _delete(request: DeletionRequest, owner: str | None, service: Service) -> De
     found = service.storage.cleanup.delete(choice, request.dry_run)
     service.storage.delete_pending()
     jobs = [
-        JobOutline(id=j.id, owner=j.owner, kind=j.kind, state=j.state, created_at=moment(j.created_at))
+        JobOutline(
+            id=j.id, owner=j.owner, kind=j.kind, state=j.state, created_at=moment(j.created_at)
+        )
         for j in found.jobs[:_LISTED]
     ]
     count, size = len(found.jobs), found.stored_bytes
@@ -194,7 +201,9 @@ def delete_any_jobs(
     "/deletions", responses=documented(400, 413), openapi_extra=describe(DeletionRequest, _EXAMPLES)
 )
 def delete_own_jobs(
-    user: Caller, request: Annotated[DeletionRequest, Depends(body(DeletionRequest))], service: TheService
+    user: Caller,
+    request: Annotated[DeletionRequest, Depends(body(DeletionRequest))],
+    service: TheService,
 ) -> Deletion:
     """Delete your own jobs by age, state and tag."""
     return _delete(request, user, service)

@@ -146,10 +146,10 @@ async def get_job(
 
 
 def _is_first_client_waiting(request: Request) -> bool:
-    """That of version 0.1.0 does not name itself. It waits for a float, or else for 0."""
+    """That of version 0.1.0 does not name itself. It waits for 0, for 20 or for a float."""
     is_unnamed = request.headers.get("user-agent", "").startswith("python-httpx/")
     wait = request.query_params.get("wait", "1")
-    return is_unnamed and (wait == "0" or not wait.isdecimal())
+    return is_unnamed and (wait in {"0", "20"} or not wait.isdecimal())
 
 
 @router.patch(

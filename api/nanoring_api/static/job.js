@@ -102,6 +102,7 @@ export function jobView(id) {
       el("h1", {}, job.name ?? job.id),
       el("p", { className: "faint" }, facts.join(" · ")),
       el("p", { className: "row" }, stateOf(job), el("span", {}, progressOf(job))),
+      job.expires_at && el("p", { className: "faint" }, `It will be deleted on ${new Date(job.expires_at).toLocaleDateString()}.`),
       job.error && el("p", { className: "error" }, job.error),
       [job.waiting_for, ...job.warnings].map((text) => text && el("p", { className: "warning" }, text)),
     );
@@ -111,6 +112,7 @@ export function jobView(id) {
       isActive && act("Cancel", "POST", "/cancel"),
       ["failed", "cancelled"].includes(job.state) && act("Retry", "POST", "/retry"),
       act(job.shared ? "Stop sharing" : "Share", "PATCH", "", { shared: !job.shared }),
+      (job.keep || job.expires_at) && act(job.keep ? "Stop keeping" : "Keep", "PATCH", "", { keep: !job.keep }),
       button("Edit as new", () => (location.hash = `#/new/${id}`)),
       button("Delete", remove),
     );

@@ -1,6 +1,7 @@
 // Chooses the view from the address.
 
-import { request, session } from "./api.js";
+import { adminView } from "./admin.js";
+import { json, request, session } from "./api.js";
 import { el, field, notify } from "./dom.js";
 import { formView } from "./form.js";
 import { jobView } from "./job.js";
@@ -24,7 +25,7 @@ function signInView() {
       await request("tokens", { token });
       session.token = token;
     } catch (error) {
-      entry.lastChild.textContent = error.status === 401 ? "This token is unknown or revoked." : error.message;
+      entry.lastChild.textContent = error.status === 401 ? error.message.split(" Send ")[0] : error.message;
     }
   };
   return form;
@@ -32,12 +33,22 @@ function signInView() {
 
 function view([name, id]) {
   if (!session.token) return signInView();
+  if (name === "admin") return adminView();
   if (name === "new") return formView(id);
   if (name === "jobs" && id) return jobView(id);
   return name === "workers" ? workersView() : jobsView();
 }
 
+// Only the admin's list of users has the admin in it.
+let checked = null;
+async function offerAdministration() {
+  if (checked === session.token) return;
+  const link = Object.assign(document.querySelector("#admin"), { hidden: true });
+  if ((checked = session.token)) link.hidden = !(await json("users")).some((user) => user.name === "admin");
+}
+
 function show() {
+  offerAdministration().catch(() => (checked = null));
   notify("");
   document.querySelector("nav").hidden = !session.token;
   document.querySelector("main").replaceChildren(view(location.hash.match(/\w+/g) ?? []));

@@ -8,7 +8,7 @@ import warnings
 import typer
 
 from nanoring import __version__
-from nanoring._cli import accounts, doctor, files, jobs, results, running, service
+from nanoring._cli import accounts, admin, doctor, files, jobs, results, running, service
 from nanoring._cli.output import Exit, complain, exit_code
 from nanoring_engine.base.errors import NanoringError
 
@@ -23,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (running, jobs, results, files, service, doctor, accounts):
+for module in (running, jobs, results, files, service, doctor, accounts, admin):
     app.add_typer(module.commands)
 
 

@@ -29,6 +29,7 @@ Tags = Annotated[list[str] | None, typer.Option("--tag", help="A label. It may b
 Priority = Annotated[int | None, typer.Option(help="Among your jobs the higher goes first.")]
 Device = Annotated[DeviceChoice | None, typer.Option(help="The workers that may compute it.")]
 Shared = Annotated[bool | None, typer.Option("--shared/--private", help="Let every user read it.")]
+Keep = Annotated[bool | None, typer.Option("--keep/--no-keep", help="Exempt it from retention.")]
 
 
 def wait_for(job: "Job", as_json: bool) -> "Job":
@@ -48,11 +49,12 @@ def submit(
     priority: Priority = None,
     device: Device = None,
     shared: Shared = None,
+    keep: Keep = None,
     as_json: AsJson = False,
 ) -> None:
     """Queue a job, and print its id."""
     job = connect().submit(
-        spec, name=name, tags=tags, priority=priority, device=device, shared=shared
+        spec, name=name, tags=tags, priority=priority, device=device, shared=shared, keep=keep
     )
     if as_json:
         print_json(job.status)
@@ -125,11 +127,12 @@ def update(
     priority: Priority = None,
     device: Device = None,
     shared: Shared = None,
+    keep: Keep = None,
     as_json: AsJson = False,
 ) -> None:
-    """Rename, tag or share a job, or change its priority or device."""
+    """Rename, tag, share or keep a job, or change its priority or device."""
     found = connect().job(job)
-    found.update(name=name, tags=tags, priority=priority, device=device, shared=shared)
+    found.update(name=name, tags=tags, priority=priority, device=device, shared=shared, keep=keep)
     print_status(found.status, as_json)
 
 

@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from nanoring._errors import JobError, ServiceError
-from nanoring._replies import Status, Summary
+from nanoring._replies import Status, Summary, cancellation
 from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError, printable
 
 if TYPE_CHECKING:
@@ -82,7 +82,12 @@ def print_status(status: Status, as_json: bool) -> None:
         print_warnings(status["warnings"])
         return
     done, total = status["progress"]["done"], status["progress"]["total"]
-    print(f"Job {status['id']}: {status['state']}, {done} of {total} realizations")
+    state = cancellation(status) if status["state"] == "cancelled" else status["state"]
+    fraction = status["progress"].get("fraction", 0)
+    within = f" ({fraction:.0%})" * (fraction * total > done + 0.01)
+    print(f"Job {status['id']}: {state}, {done} of {total} realizations{within}")
+    if expires_at := status.get("expires_at"):
+        print(f"It will be deleted on {expires_at[:10]}, unless you update it with --keep.")
     for line in filter(None, (status["waiting_for"], status.get("stage"), status["error"])):
         print(printable(line, 2000))
     if summary := status["summary"]:
@@ -112,3 +117,9 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.4g}"
     places = max(0, 1 - math.floor(math.log10(error)))  # two digits of the error
     return f"{value:.{places}f} ± {error:.{places}f}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

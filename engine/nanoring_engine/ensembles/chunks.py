@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import chain, islice
 from typing import Any
 
@@ -21,6 +21,7 @@ from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.batches import reduce_batch
 from nanoring_engine.ensembles.plan import EnsemblePlan, power_of_two
 from nanoring_engine.ensembles.reduced import Reduced, reduce_block
+from nanoring_engine.ensembles.saving import Keeper, Saver
 from nanoring_engine.ensembles.tally import Tally, carried
 from nanoring_engine.methods.calibration import calibrate
 from nanoring_engine.methods.problem import CancelCheck
@@ -34,11 +35,13 @@ def compute_chunks(
     device: Device,
     check_cancel: CancelCheck,
     head: Reduced | None = None,
+    keeper: Keeper | None = None,
 ) -> Iterator[Reduced]:
-    """`head` is the start of the first chunk, as a smaller ensemble left it."""
+    """`head` is the start of the first chunk, as a smaller ensemble left it. With a `keeper`, long
+    realizations can be saved, and go on from where they were."""
     calibrate(device, check_cancel)
     if plan.is_clean:
-        (one,) = _compute_blocks(plan, [chunks[0][:1]], device, check_cancel)
+        (one,) = _compute_blocks(plan, [chunks[0][:1]], device, check_cancel, keeper)
         for count in map(len, chunks):
             copies = {name: np.repeat(each, count, axis=0) for name, each in one.samples.items()}
             yield Reduced([replace(one.tally, count=count)], copies)
@@ -51,7 +54,7 @@ def compute_chunks(
     missing = [chunks[0][sum(each.count for each in known) :], *chunks[1:]]
     cuts = [list(_blocks(each, size)) for each in missing]
     reduced = _compute_blocks(
-        plan, [block for each in cuts for block in each], device, check_cancel
+        plan, [block for each in cuts for block in each], device, check_cancel, keeper
     )
     for blocks in cuts:
         yield _chunk_of(chain(known, islice(reduced, len(blocks))))
@@ -76,13 +79,19 @@ def _chunk_of(blocks: Iterable[Reduced]) -> Reduced:
 
 
 def _compute_blocks(
-    plan: EnsemblePlan, blocks: list[range], device: Device, check_cancel: CancelCheck
+    plan: EnsemblePlan,
+    blocks: list[range],
+    device: Device,
+    check_cancel: CancelCheck,
+    keeper: Keeper | None,
 ) -> Iterator[Reduced]:
+    saver = Saver(keeper, device, blocks) if keeper else None
     largest = max(map(len, blocks), default=1)
     at_once = max(1, device.batch_size(plan.bytes_each, plan.seconds_each) // largest)
     while blocks:
         batch = _consecutive(blocks[:at_once])
-        reduced = _compute_batch(plan, batch, device, check_cancel)
+        work = partial(_compute_batch, plan, batch, device, check_cancel)
+        reduced = saver.compute(batch, work) if saver else work()
         if reduced is not None:
             blocks = blocks[len(batch) :]
             yield from reduced

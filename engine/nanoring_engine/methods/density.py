@@ -3,6 +3,7 @@
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace
+from nanoring_engine.base.resuming import State
 from nanoring_engine.methods.problem import Problem
 from nanoring_engine.model.bath import plane_waves, wave_numbers
 
@@ -26,6 +27,21 @@ def observe(
         "superradiance": weight * (xp.asarray(problem.dipole_products) * rho.real).sum(),
         "exciton_energy": weight * (k * rho.real).sum(),
     }
+
+
+OUTPUT = "output_"
+
+
+def put(xp: Namespace, state: State, values: dict[str, DeviceArray], at: int, count: int) -> None:
+    """Into a state's arrays over all the output times, whose names start with OUTPUT."""
+    for name, value in values.items():
+        if OUTPUT + name not in state:
+            state[OUTPUT + name] = xp.zeros((count, *value.shape), dtype=value.dtype)
+        state[OUTPUT + name][at] = value
+
+
+def outputs(state: State) -> dict[str, DeviceArray]:
+    return {name.removeprefix(OUTPUT): x for name, x in state.items() if name.startswith(OUTPUT)}
 
 
 def stacked(xp: Namespace, rows: list[dict[str, DeviceArray]]) -> dict[str, DeviceArray]:

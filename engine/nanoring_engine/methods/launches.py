@@ -1,12 +1,13 @@
 """What the drivers of all kernels do: fill in a launch, and keep each one short."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from nanoring_engine.base.arrays import DeviceArray, HostArray, Indices, Namespace
+from nanoring_engine.base.arrays import DeviceArray, Floats, HostArray, Indices, Namespace
+from nanoring_engine.base.resuming import State, until
 from nanoring_engine.devices import Device
 
 # Short enough for a cancel to be felt, and for the watchdog of a GPU that drives a display.
@@ -50,6 +51,39 @@ def budgets(step_flops: float) -> Iterator[int]:
         budget, started = max(1, min(budget, 10**9)), time.perf_counter()
         yield int(budget)
         budget *= min(4, LAUNCH_SECONDS / (time.perf_counter() - started))
+
+
+def run_to_end(
+    device: Device,
+    buffers: dict[str, DeviceArray],
+    launch: HostArray,
+    start: Callable[[], None],
+    done: Callable[[Floats], float],
+    step_flops: float,
+    working: Sequence[str],
+    results: Sequence[str],
+) -> Floats:
+    """Start a kernel again and again, until `done` of its `control` is 1. Returns that.
+
+    The kernel changes only these buffers, and `control`. Saved ones take their places.
+    """
+    changing = {name: buffers[name] for name in ("control", *working, *results) if name in buffers}
+    state: State = changing | {"done": 0.0}
+    control, steps = None, budgets(step_flops)
+    for _ in until(lambda: state["done"], state, ("control", *results)):
+        for name in changing:
+            if state[name] is not buffers[name]:
+                buffers[name], launch[name] = state[name], device.address(state[name])
+        launch["budget"] = next(steps)
+        start()
+        state["done"] = done(control := device.to_host(state["control"]))
+    buffers |= {name: state[name] for name in changing}
+    return device.to_host(buffers["control"]) if control is None else control
+
+
+def fraction_done(has_ended: HostArray, fractions: Floats) -> float:
+    """Of some trajectories. It is 1 only once all have ended."""
+    return 1.0 if has_ended.all() else min(float(np.where(has_ended, 1, fractions).mean()), 0.999)
 
 
 def merged(

@@ -98,6 +98,14 @@ class Schedule:
             rows += [(terms, fewest, first, outputs, len(steps), start)] * repeats
         return cls(np.array(rows, np.int64), np.concatenate(blocks))
 
+    def fraction(self, series: Floats, order: Floats) -> Floats:
+        """About how far trajectories are, which have come to these terms of these series."""
+        terms = self.table[:, _FIELDS.index("terms")]
+        at = np.minimum(series.astype(int), len(terms) - 1)
+        return np.asarray(
+            (terms.cumsum()[at] - terms[at] + np.minimum(order, terms[at])) / terms.sum()
+        )
+
     def most(self, field: str) -> int:
         return int(self.table[:, _FIELDS.index(field)].max())
 

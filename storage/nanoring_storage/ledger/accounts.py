@@ -7,7 +7,13 @@ from sqlalchemy import bindparam, func, select, true
 from sqlalchemy.orm import Session
 
 from nanoring_storage.constants import ADMIN
-from nanoring_storage.errors import ConflictError, NotFoundError, QuotaError, UnknownTokenError, no_such_user
+from nanoring_storage.errors import (
+    ConflictError,
+    NotFoundError,
+    QuotaError,
+    UnknownTokenError,
+    no_such_user,
+)
 from nanoring_storage.ledger.database import NOW, Database
 from nanoring_storage.ledger.schema import ACTIVE, Job, Token, User
 from nanoring_storage.settings import Settings

@@ -13,9 +13,9 @@ from sqlalchemy import delete, select, update
 
 from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
+from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.accounts import check_quotas
-from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger.database import Transaction
 from nanoring_storage.ledger.schema import (
     ACTIVE,

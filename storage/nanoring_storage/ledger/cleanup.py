@@ -57,12 +57,16 @@ class Cleanup:
 def _chosen(choice: Choice, now: float) -> Select[Job]:
     """A job that a running sweep waits for is left."""
     sweep = aliased(Job)
-    is_needed = exists().where(Part.part_id == Job.id, Part.job_id == sweep.id, sweep.state.in_(ACTIVE))
+    is_needed = exists().where(
+        Part.part_id == Job.id, Part.job_id == sweep.id, sweep.state.in_(ACTIVE)
+    )
     query = select(Job).where(Job.listed == true(), Job.state.in_(choice.states), ~is_needed)
     if choice.older_than is not None:
         cutoff = now - choice.older_than
         has_ended = Job.finished_at <= cutoff
-        is_old = has_ended if set(choice.states) <= set(ENDED) else has_ended | Job.state.in_(ACTIVE)
+        is_old = (
+            has_ended if set(choice.states) <= set(ENDED) else has_ended | Job.state.in_(ACTIVE)
+        )
         query = query.where(is_old, Job.submitted_at <= cutoff)
     if choice.tag:
         query = query.where(exists().where(JobTag.job_id == Job.id, JobTag.tag == choice.tag))

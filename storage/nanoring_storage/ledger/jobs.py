@@ -11,16 +11,13 @@ from nanoring_engine.ensembles.plan import Plan
 from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.admission import Admission, JobOptions, set_tags
-from nanoring_storage.ledger.database import Database, Transaction
+from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.schema import (
     ACTIVE,
     Job,
     JobSpec,
     JobTag,
-    Part,
-    PendingDeletion,
     State,
-    User,
 )
 from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings

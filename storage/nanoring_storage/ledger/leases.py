@@ -8,17 +8,22 @@ nobody saves up credit by staying away.
 A user whose row is locked is skipped, in favour of one who is not far ahead. The clock moves only
 as far as the user whose turn it was, so the one who was skipped loses nothing.
 
+A long realization is charged for one turn, and then for its time as it goes. After that turn it
+gives way to a user who is behind, and to its own user's small jobs.
+
 These statements run for every lease. They are built once, which takes longer than to run them.
 """
 
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, bindparam, case, exists, func, select, true, update
 from sqlalchemy.orm import aliased
 
-from nanoring_storage.constants import REDUCTION
+from nanoring_storage.constants import REDUCTION, TURN_SECONDS
+from nanoring_storage.errors import NotFoundError
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.database import NOW, Database, Transaction
 from nanoring_storage.ledger.schema import Job, Task, User
@@ -36,6 +41,8 @@ class Lease:
     chunks: range  # or only REDUCTION
     token: str
     losses: int  # of earlier attempts at this work
+    charged: float = 0  # seconds of its user's share
+    earlier_seconds: float = 0  # that earlier attempts have put into saved states
 
     @property
     def is_reduction(self) -> bool:
@@ -85,6 +92,19 @@ _NEXT_JOB = (
     .order_by(Job.rank, Job.id)
     .limit(1)
 )
+_IS_SMALL = (Job.total - Job.done) * Job.seconds_each <= TURN_SECONDS
+_BESIDE = Job.id != bindparam("job"), Job.rank <= bindparam("rank")
+_SMALL_JOB = _NEXT_JOB.where(_IS_SMALL, *_BESIDE)
+_own_end = select(User.share_end).where(User.name == bindparam("user")).scalar_subquery()
+_IS_OVERDUE = select(
+    exists().where(*_IS_DUE, Job.owner == User.name, User.share_end < _own_end.correlate(None))
+    | exists().where(
+        *_IS_DUE,
+        Job.owner == bindparam("user"),
+        *_BESIDE,
+        _IS_SMALL | (Job.rank < bindparam("rank")),
+    )
+)
 _PENDING = (
     select(Task).filter_by(state="pending", job_id=bindparam("job")).order_by(Task.chunk).limit(2)
 )
@@ -107,8 +127,20 @@ class Leases:
         with self._database.read() as session:
             return bool(session.scalar(select(due), {"kind": kind, "declined": []}))
 
+    def must_give_way(self, lease: Lease, kind: str) -> bool:
+        """Whether other work that nobody holds should come before this lease's."""
+        with self._database.read() as session:
+            rank = session.scalar(select(Job.rank).filter_by(id=lease.job.id))
+            own = {"user": lease.job.owner, "job": lease.job.id, "rank": rank or 0}
+            return bool(session.scalar(_IS_OVERDUE, {"kind": kind, "declined": [], **own}))
+
     def claim(self, worker_id: str, kind: str, offer: Callable[[Job], Offer]) -> Lease | None:
         """Lease the work whose turn it is: a reduction, or consecutive chunks of one job."""
+        while True:
+            with suppress(NotFoundError):  # the user whose turn it was has just been removed
+                return self._claim(worker_id, kind, offer)
+
+    def _claim(self, worker_id: str, kind: str, offer: Callable[[Job], Offer]) -> Lease | None:
         declined: list[str] = []  # jobs that are left to faster workers
         wanted = {"kind": kind, "declined": declined}
         while True:
@@ -129,6 +161,9 @@ class Leases:
                 if (found := session.execute(_NEXT_JOB, {**wanted, "user": user}).first()) is None:
                     continue  # another worker was quicker
                 job, has_pending, version = found
+                if has_pending or job.chunk_size * job.seconds_each > TURN_SECONDS:
+                    beside = {**wanted, "user": user, "job": job.id, "rank": job.rank}
+                    job, has_pending, version = session.execute(_SMALL_JOB, beside).first() or found
                 require_version(version)
                 own = offer(job)
                 size = lease_size(job, own, crowds.get(job.id, Crowd()))
@@ -136,11 +171,18 @@ class Leases:
                     declined.append(job.id)
                     continue
                 cost = 0 if task.chunk == REDUCTION else job.count(task.span) * job.seconds_each
+                cost = min(cost, task.chunks * TURN_SECONDS)
                 execute(_CHARGE, {"user": user, "clock": clock, "cost": cost})
-                return self._lease(session, job, task, worker_id, own.rate)
+                return self._lease(session, job, task, worker_id, own.rate, cost)
 
     def _lease(
-        self, session: Transaction, job: Job, task: Task, worker_id: str, rate: float | None
+        self,
+        session: Transaction,
+        job: Job,
+        task: Task,
+        worker_id: str,
+        rate: float | None,
+        cost: float,
     ) -> Lease:
         task.state, task.token, task.worker_id = "leased", secrets.token_hex(8), worker_id
         task.expires_at, task.rate = session.now + self._settings.lease_seconds, rate
@@ -148,12 +190,12 @@ class Leases:
         if job.state == "queued":
             job.state, job.started_at = "running", job.started_at or session.now
             lifecycle.refresh_parents(session, job)
-        return Lease(job, task.span, task.token, task.losses)
+        return Lease(job, task.span, task.token, task.losses, cost, task.seconds or 0)
 
     def _requeue_lapsed(self, session: Transaction, job_id: str) -> None:
         if owner := session.scalar(select(Job.owner).filter_by(id=job_id)):
             self._database.lock_one(session, [owner])
-        if (job := session.get(Job, job_id)) is None:
+        if (job := session.get(Job, job_id)) is None or job.owner != owner:
             return
         # A renewal does not take the user's lock, so these rows need their own.
         lapsed = select(Task).filter_by(state="leased", job_id=job_id).where(_HAS_LAPSED)

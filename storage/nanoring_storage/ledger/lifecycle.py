@@ -102,15 +102,17 @@ def refresh(session: Transaction, job: Job) -> None:
 
 def spend(connection: Connection, job_id: str, seconds: float) -> None:
     """Count time that has finished no chunk, in the job and in those that wait for it."""
-    connection.execute(_ADVANCE, {"job": job_id, "more": 0, "seconds": seconds, "earlier": -seconds})
+    connection.execute(
+        _ADVANCE, {"job": job_id, "more": 0, "seconds": seconds, "earlier": -seconds}
+    )
 
 
 def advance(
     connection: Connection, job_id: str, realizations: int, seconds: float, earlier: float = 0
 ) -> None:
-    """Count finished chunks, in the job and in those that wait for it. They took `seconds` more than
-    the `earlier` ones that `spend` has counted. It stands in for `refresh`, which would read all the
-    parts of a sweep."""
+    """Count finished chunks, in the job and in those that wait for it. They took `seconds` more
+    than the `earlier` ones that `spend` has counted. It stands in for `refresh`, which would read
+    all the parts of a sweep."""
     counts = {"more": realizations, "seconds": seconds, "earlier": earlier}
     connection.execute(_ADVANCE, {"job": job_id, **counts})
     if connection.execute(_ADD_REDUCTION, {"job": job_id}).rowcount:

@@ -59,7 +59,9 @@ def live_workers(session: Session, seen_since: float) -> Counter[str]:
     return Counter(session.scalars(select(Worker.kind).where(Worker.last_seen >= seen_since)))
 
 
-def statuses(session: Session, jobs: Sequence[Job], now: float, settings: Settings) -> list[JobStatus]:
+def statuses(
+    session: Session, jobs: Sequence[Job], now: float, settings: Settings
+) -> list[JobStatus]:
     ids = [job.id for job in jobs]
     tags = defaultdict(list)
     for job_id, tag in session.execute(
@@ -70,7 +72,7 @@ def statuses(session: Session, jobs: Sequence[Job], now: float, settings: Settin
     work: dict[str, _Work] = {}
     if any(job.state in ACTIVE for job in jobs):
         live = live_workers(session, now - settings.lease_seconds)
-        work = {job_id: _Work(*rest) for job_id, *rest in session.execute(_OPEN_TASKS)}
+        work = {row[0]: _Work(*row[1:]) for row in session.execute(_OPEN_TASKS)}
     return [_status(session, job, sorted(tags[job.id]), live, work, settings) for job in jobs]
 
 

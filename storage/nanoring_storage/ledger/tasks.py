@@ -45,6 +45,15 @@ class Outcome:
     stored_bytes: int
 
 
+@dataclass(frozen=True)
+class Report:
+    fraction: float  # of the lease, or of a search's trial
+    seconds: float  # since the last report
+    uncharged: float  # those of them that the user's share has not paid for
+    has_saved: bool
+    stage: str | None
+
+
 class Tasks:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
@@ -53,9 +62,9 @@ class Tasks:
         seconds = self._settings.lease_seconds
         return bool(self._database.execute(_RENEW, _key(lease) | {"seconds": seconds}))
 
-    def finish_chunks(self, lease: Lease, count: int, seconds: float) -> None:
+    def finish_chunks(self, lease: Lease, count: int, seconds: float, reported: float = 0) -> None:
         """The lease's first chunks, whose files must be on disk by now. Any others stay leased.
-        Calling it twice is harmless."""
+        Of the `seconds` that they took, some have been `reported`. Calling it twice is harmless."""
         key = _key(lease) | {"count": count}
         with self._database.write_for(lease.job.owner) as session:
             connection = session.connection()
@@ -69,7 +78,25 @@ class Tasks:
                 task.state, task.worker_id, task.expires_at = "done", None, None
                 session.flush()
             realizations = lease.job.count(lease.chunks[:count])
-            lifecycle.advance(connection, lease.job.id, realizations, seconds)
+            earlier, more = (
+                lease.earlier_seconds + min(reported, seconds),
+                max(seconds - reported, 0),
+            )
+            lifecycle.advance(connection, lease.job.id, realizations, more, earlier)
+
+    def report(self, lease: Lease, report: Report) -> None:
+        """How far a long realization has come."""
+        with self._holding(lease) as (session, job, task):
+            user = session.get_one(User, job.owner)
+            user.share_start, user.share_end = user.share_end, user.share_end + report.uncharged
+            lifecycle.spend(session.connection(), job.id, report.seconds)
+            if report.has_saved:  # so many kills, each after some progress, do not fail the job
+                task.losses = 0
+            if job.stage:
+                job.stage = f"{report.stage} ({report.fraction:.0%} of it)"
+            else:
+                task.fraction = max(task.fraction, report.fraction)
+                task.seconds += report.seconds
 
     def finished(self, job_id: str, merged_too: bool = False) -> tuple[Job | None, list[Batch]]:
         """The job, and its finished batches in their order, as of one moment."""
@@ -171,6 +198,7 @@ class Tasks:
 
 def _end_turn(session: Transaction, job: Job, task: Task, seconds: float) -> None:
     session.get_one(User, job.owner).share_end += seconds
+    lifecycle.spend(session.connection(), job.id, seconds)
     session.delete(task)
     session.flush()
 

@@ -3,6 +3,7 @@
     <job>/result.zarr                    once it has succeeded
     <job>/final.tally                    its moments, for a larger ensemble to go on from
     <job>/work/trial-<key>.samples       a trial of the search for its cutoffs
+    <job>/work/saved/<key>.state         how far a long realization has come
     <job>/work/<chunk>.head              the start of a chunk, taken over from a smaller ensemble
     <job>/work/<chunk>-<token>.tally     a batch's moments from that chunk on, until they are merged
     <job>/work/<chunk>-<token>.samples   its samples, until they are published
@@ -24,7 +25,7 @@ from pathlib import Path
 from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.ensembles.chunks import Reduced
 from nanoring_engine.ensembles.tally import Tally
-from nanoring_storage.constants import REDUCTION, Batch
+from nanoring_storage.constants import REDUCTION, SAVED_STATES, Batch
 from nanoring_storage.durable import make_folder, sync
 from nanoring_storage.errors import DamagedError
 from nanoring_storage.settings import Settings
@@ -51,6 +52,7 @@ class JobFolder:
         self.path = self._store / job_id
         self.result = self.path / "result.zarr"
         self.work = self.path / "work"
+        self._saved = self.path / SAVED_STATES
         self._final = self.path / "final.tally"
 
     def write_batch(self, first: int, token: str, chunks: Sequence[Reduced]) -> None:
@@ -80,6 +82,26 @@ class JobFolder:
     def read_trial(self, key: str) -> Mapping[str, HostArray] | None:
         trial = _read_if_whole(self.work / f"trial-{key}.samples")
         return trial.samples if trial else None
+
+    def write_state(self, key: str, token: str, records: Sequence[Reduced]) -> None:
+        """Any attempt's state is as good as another's, so the last one written counts."""
+        make_folder(self._saved)
+        write_records(draft := self._saved / f"{key}.{token}.draft", records, self._make_room)
+        draft.replace(self._saved / f"{key}.state")
+
+    def read_state(self, key: str) -> Sequence[Reduced]:
+        try:
+            return list(_read(REDUCTION, self._saved / f"{key}.state"))
+        except DamagedChunkError:
+            return []
+
+    def saved_keys(self) -> set[str]:
+        return {path.name.partition(".")[0] for path in self._saved.glob("*.*")}
+
+    def remove_state(self, key: str) -> None:
+        """With the drafts of attempts that died."""
+        for path in self._saved.glob(f"{key}.*"):
+            path.unlink(missing_ok=True)
 
     def read_tallies(
         self, batch: Batch, start: int, wanted: Wanted = everything

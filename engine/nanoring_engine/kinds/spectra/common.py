@@ -11,6 +11,7 @@ import xarray as xr
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, Indices
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits
+from nanoring_engine.base.resuming import portion
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Coordinate, Keep, Variable
 from nanoring_engine.devices import Device
@@ -153,7 +154,8 @@ class SpectrumPlan(PropagationPlan):
             np.resize(light.launched[0], (len(batch) * count, self.sites)).astype(complex),
             self.times_fs,
         )
-        solution = self.method.respond(problem, device, check_cancel)
+        with portion(count * self.method.seconds / self.method.realization_seconds(count)):
+            solution = self.method.respond(problem, device, check_cancel)
         for block in blocks:
             rows = slice(block.start - batch.start, block.stop - batch.start)
             run, own = solution.take(slice(rows.start * count, rows.stop * count)), draws.take(rows)
@@ -222,7 +224,8 @@ class SpectrumPlan(PropagationPlan):
         times = self.spec.time.values()
         shift = 2 * self.spec.solvent.reorganization_cm1 * RAD_PER_FS * times
         decay = device.xp.asarray(np.exp(1j * shift - self._line_shape.conj()))
-        return decay * self.method.emission(molecules, times, device, check_cancel)
+        with portion(0.1 if self.setup.third_order else 1):
+            return decay * self.method.emission(molecules, times, device, check_cancel)
 
     def warnings(self, result: xr.Dataset) -> list[str]:
         reach = self._band(self.default_tail, self.setup.fluoresces)

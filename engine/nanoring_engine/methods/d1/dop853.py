@@ -17,6 +17,7 @@ half of that trend, on a logarithmic scale, so that fewer are rejected.
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Namespace, squared_modulus
+from nanoring_engine.base.resuming import State, until
 from nanoring_engine.methods.d1.equations import Equations
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.d1.spec import Solver
@@ -36,8 +37,14 @@ from nanoring_engine.methods.d1.tableau import (
     STAGES,
     TABLEAU,
 )
+from nanoring_engine.methods.density import OUTPUT
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.problem import CancelCheck
+
+_CARRIED = (
+    *("state", "slopes", "time", "step", "ideal_step", "scale", "was_accepted"),
+    *("next_output", "steps", "evaluations"),
+)
 
 
 def solve(
@@ -46,11 +53,14 @@ def solve(
     # A trial step may overflow. It is then rejected, since NaN is not within the tolerance.
     with np.errstate(all="ignore"):
         batch = _Batch(problem, solver, xp)
-        while batch.is_running():
+        saved = batch.carried()
+        for _ in until(lambda: saved["done"], saved, (OUTPUT, "evaluations")):
+            batch.take_up(saved)
             batch.try_step()
+            saved.update(batch.carried())
             check_cancel()
-    arrays = {name: array[:, :-1] for name, array in batch.outputs.items()}
-    return D1Solution(problem.times_fs, **arrays, evaluations=batch.evaluations)
+    arrays = {name: saved[OUTPUT + name][:, :-1] for name in batch.outputs}
+    return D1Solution(problem.times_fs, **arrays, evaluations=saved["evaluations"])
 
 
 class _Batch:
@@ -71,11 +81,28 @@ class _Batch:
         self.scale = xp.ones(size, dtype=solver.real)
         self.was_accepted = xp.ones(size, dtype=bool)
         self.next_output = xp.zeros(size, dtype=np.int64)
-        self.steps, self.evaluations = 0, size
+        self.steps, self.evaluations, self._fraction = 0, size, 0.0
         self.outputs: dict[str, DeviceArray] = {}
         self._emit(self.state, self.was_accepted)
 
-    def is_running(self) -> bool:
+    def carried(self) -> State:
+        """All that one step hands to the next, and how much is done."""
+        outputs = {OUTPUT + name: array for name, array in self.outputs.items()}
+        return {name: getattr(self, name) for name in _CARRIED} | outputs | {"done": self._done()}
+
+    def take_up(self, carried: State) -> None:
+        vars(self).update({name: carried[name] for name in _CARRIED})
+        self.outputs = {name: carried[OUTPUT + name] for name in self.outputs}
+
+    def _done(self) -> float:
+        """A GPU is asked for the time only now and then."""
+        if not self._is_running():
+            return 1.0
+        if self.xp is np or self.steps % 64 == 63:
+            self._fraction = min(float(self.time.mean()) / self.problem.times[-1], 0.999)
+        return float(self._fraction)
+
+    def _is_running(self) -> bool:
         running = self.next_output < self.count
         stuck = running & (self.step < smallest_step(self.problem))
         exhausted = running & (self.steps >= self.solver.max_steps)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.resuming import State, until
 from nanoring_engine.methods.d1.solution import D1Solution
 from nanoring_engine.methods.discrete import ModeProblem
 from nanoring_engine.methods.problem import CancelCheck
@@ -57,25 +58,30 @@ def _propagate(
     alpha = xp.empty((len(k), len(problem.times), problem.sites), dtype=complex)
     scale = xp.ones(alpha.shape[:2])
     alpha[:, 0] = xp.asarray(problem.amplitudes)
-    for outputs, step in _equal_steps(problem.times):
-        parts, span = int(fastest_decay * step / _MOST_DECAY) + 1, 1
-        propagator = _exponential(problem, xp, step / parts)
-        while outputs:
-            now, outputs = outputs[:span], outputs[span:]
-            new, old = slice(now.start, now.stop), slice(now.start - span, now.stop - span)
-            states = alpha[:, old].swapaxes(1, 2)
-            scale[:, new] = scale[:, old]
-            for _ in range(parts):
-                states = propagator @ states
-                if damping is not None:
-                    length = xp.sqrt(squared_modulus(states).sum(axis=1))
-                    states = states / length[:, None]
-                    scale[:, new] *= length
-                check_cancel()
-            alpha[:, new] = states.swapaxes(1, 2)
-            if xp is not np and outputs and 2 * span * fastest_decay * step < _MOST_DECAY:
-                propagator, span = propagator @ propagator, 2 * span
-    return alpha, scale
+    runs, count = list(_equal_steps(problem.times)), len(problem.times)
+    at: State = {"alpha": alpha, "scale": scale, "done": 1, "run": 0, "span": 1}
+    for _ in until(lambda: at["done"] / count, at, ["alpha", "scale"]):
+        (outputs, step), done, span = runs[at["run"]], at["done"], at["span"]
+        parts, end = int(fastest_decay * step / _MOST_DECAY) + 1, min(done + span, outputs.stop)
+        if done == outputs.start:
+            at["propagator"] = _exponential(problem, xp, step / parts)
+        alpha, scale, propagator = at["alpha"], at["scale"], at["propagator"]
+        new, old = slice(done, end), slice(done - span, end - span)
+        states = alpha[:, old].swapaxes(1, 2)
+        scale[:, new] = scale[:, old]
+        for _ in range(parts):
+            states = propagator @ states
+            if damping is not None:
+                length = xp.sqrt(squared_modulus(states).sum(axis=1))
+                states = states / length[:, None]
+                scale[:, new] *= length
+            check_cancel()
+        alpha[:, new], at["done"] = states.swapaxes(1, 2), end
+        if end == outputs.stop:
+            at.update(run=at["run"] + 1, span=1)
+        elif xp is not np and 2 * span * fastest_decay * step < _MOST_DECAY:
+            at.update(propagator=propagator @ propagator, span=2 * span)
+    return at["alpha"], at["scale"]
 
 
 def _equal_steps(times: Floats) -> Iterator[tuple[range, float]]:

@@ -21,7 +21,13 @@ from nanoring_engine.methods.d1.steps import (
 )
 from nanoring_engine.methods.d1.tableau import STAGES, TABLEAU
 from nanoring_engine.methods.discrete import ModeProblem
-from nanoring_engine.methods.launches import budgets, launch_of, launch_type, padded_rows
+from nanoring_engine.methods.launches import (
+    fraction_done,
+    launch_of,
+    launch_type,
+    padded_rows,
+    run_to_end,
+)
 from nanoring_engine.methods.problem import CancelCheck
 from nanoring_engine.model.bath import wave_numbers
 
@@ -88,15 +94,26 @@ def solve(
         epsilon=EPSILON,
         empty_weight=EMPTY_WEIGHT,
     )
-    for budget in budgets(size * STAGES * flops_per_evaluation(stride, problem.modes)):
-        launch["budget"] = budget
-        device.run(kernel, launch, real, grid)
-        control = dict(zip(_CONTROL, device.to_host(buffers["control"]).T, strict=True))
+
+    def done(rows: Floats) -> float:
+        control = dict(zip(_CONTROL, rows.T, strict=True))
         raise_failures(problem, solver, control["status"], control["time"])
         check_cancel()
-        if (control["status"] == Status.FINISHED).all():
-            break
-    return _unpack(problem, buffers, int(control["evaluations"].sum()))
+        return fraction_done(
+            control["status"] == Status.FINISHED, control["time"] / problem.times[-1]
+        )
+
+    control = run_to_end(
+        device,
+        buffers,
+        launch,
+        partial(device.run, kernel, launch, real, grid),
+        done,
+        size * STAGES * flops_per_evaluation(stride, problem.modes),
+        working=("state",),
+        results=("record", "history"),
+    )
+    return _unpack(problem, buffers, int(control[:, _CONTROL.index("evaluations")].sum()))
 
 
 def _buffers(

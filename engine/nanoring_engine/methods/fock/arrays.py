@@ -9,12 +9,12 @@ The vectors T_k(X) ψ do not depend on t, so one series serves several output ti
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import jv
 
 from nanoring_engine.base.arrays import Complexes, DeviceArray, Floats, squared_modulus
+from nanoring_engine.base.resuming import State, portion, turns, until
 from nanoring_engine.devices import Device
 from nanoring_engine.methods import density
 from nanoring_engine.methods.discrete import ModeProblem
@@ -33,11 +33,10 @@ def solve(
     problem: ModeProblem, solver: FockSolver, device: Device, check_cancel: CancelCheck
 ) -> FockSolution:
     xp, fock = device.xp, _Fock(problem, solver, device)
-    runs = []
+    runs: list[dict[str, DeviceArray]] = []
     for k, start in zip(problem.full_hamiltonian(), problem.amplitudes, strict=True):
-        real_k = xp.asarray(k.real.copy())
-        seen = [fock.observe(*each, real_k) for each in fock.propagate(k, start, check_cancel)]
-        runs.append(density.stacked(xp, seen))
+        with portion(1 / (len(problem.amplitudes) - len(runs))):
+            runs.append(fock.propagate(k, start, check_cancel))
     return FockSolution(problem.times_fs, **density.stacked(xp, runs))
 
 
@@ -55,29 +54,38 @@ class _Fock:
 
     def propagate(
         self, k: Complexes, start: Complexes, check_cancel: CancelCheck
-    ) -> Iterator[tuple[DeviceArray, float]]:
-        """At each output time, ψ at a norm near 1, and its true length."""
-        xp, times = self.xp, self.problem.times
+    ) -> dict[str, DeviceArray]:
+        """The observables at each output time. ψ is held at a norm near 1, and `scale` is its true
+        length."""
+        xp, times, real_k = self.xp, self.problem.times, self.xp.asarray(k.real.copy())
         centre, width, loss = self._bounds(k)
         longest = min(_LONGEST_SERIES / width, _MOST_DECAY / max(loss, 1e-300))
         twice_k = xp.asarray((2 / width * k).T.copy())
         twice_energy = (2 / width * (self.energy - centre))[:, None]
-        state = xp.zeros((self.space.size, len(k)), dtype=complex)
-        state[0] = xp.asarray(start)
-        now, done, scale = 0.0, 1, 1.0
-        yield state, scale
-        while done < len(times):
-            ahead = times[done : done + _OUTPUTS]
+        psi = xp.zeros((self.space.size, len(k)), dtype=complex)
+        psi[0] = xp.asarray(start)
+        at: State = {"psi": psi, "now": 0.0, "done": 1, "scale": 1.0}
+        density.put(xp, at, self.observe(psi, 1.0, real_k), 0, len(times))
+
+        def done() -> float:
+            return 1 if at["done"] == len(times) else min(at["now"] / times[-1], 0.999)
+
+        for _ in until(
+            done, at, [density.OUTPUT], min(longest / times[-1], _OUTPUTS / len(times), 1)
+        ):
+            ahead, now = times[at["done"] : at["done"] + _OUTPUTS], at["now"]
             due = ahead[ahead - now <= longest]
             steps = due - now if len(due) else np.array([longest])
             weights = self._weights(steps, centre, width, loss)
-            states = self._series(state, weights, twice_k, twice_energy, 2 / width, check_cancel)
-            for each in states[: len(due)]:
-                yield each, scale
-            state, now, done = states[-1].copy(), now + steps[-1], done + len(due)
-            if loss:
-                length = math.sqrt(float(squared_modulus(state).sum()))
-                state, scale = state / length, scale * length
+            states = self._series(
+                at["psi"], weights, twice_k, twice_energy, 2 / width, check_cancel
+            )
+            for output, each in enumerate(states[: len(due)], at["done"]):
+                density.put(xp, at, self.observe(each, at["scale"], real_k), output, len(times))
+            length = math.sqrt(float(squared_modulus(states[-1]).sum())) if loss else 1.0
+            at |= {"psi": states[-1] / length, "scale": at["scale"] * length}
+            at |= {"now": float(now + steps[-1]), "done": at["done"] + len(due)}
+        return density.outputs(at)
 
     def _bounds(self, k: Complexes) -> tuple[float, float, float]:
         """The middle and half the width of an interval that holds Re H, and a bound on Im H."""
@@ -107,11 +115,13 @@ class _Fock:
         check_cancel: CancelCheck,
     ) -> DeviceArray:
         xp, count = self.xp, weights.shape[1]
-        terms = xp.empty((_TERMS, *state.shape), dtype=complex)
-        total = xp.zeros((len(weights), state.size), dtype=complex)
-        terms[0] = state
-        for order in range(1, count):
-            slot = order % _TERMS
+        sums = {
+            "terms": xp.zeros((_TERMS, *state.shape), dtype=complex),
+            "total": xp.zeros((len(weights), state.size), dtype=complex),
+        }
+        sums["terms"][0] = state
+        for turn in turns(count - 1, sums, ["total"]):
+            terms, order, slot = sums["terms"], turn + 1, (turn + 1) % _TERMS
             last, new = terms[slot - 1], terms[slot]
             xp.matmul(last, twice_k, out=new)
             new += twice_energy * last
@@ -122,9 +132,9 @@ class _Fock:
                 new -= terms[slot - 2]
             if slot == _TERMS - 1 or order == count - 1:
                 some = xp.asarray(weights[:, order - slot : order + 1].copy())
-                total += some @ terms[: slot + 1].reshape(slot + 1, -1)
+                sums["total"] += some @ terms[: slot + 1].reshape(slot + 1, -1)
             check_cancel()
-        return total.reshape(len(weights), *state.shape)
+        return sums["total"].reshape(len(weights), *state.shape)
 
     def observe(self, psi: DeviceArray, scale: float, k: DeviceArray) -> dict[str, DeviceArray]:
         """The fields of a `FockSolution` at one time."""

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, HostArray, Indices
+from nanoring_engine.base.resuming import portion
 from nanoring_engine.devices import Device
 from nanoring_engine.devices.base import Grid
 from nanoring_engine.methods import density
@@ -15,7 +16,14 @@ from nanoring_engine.methods.fock.solution import FockSolution
 from nanoring_engine.methods.fock.space import FockSpace, phonon_bounds
 from nanoring_engine.methods.fock.spec import FockSolver
 from nanoring_engine.methods.fock.standing_waves import StandingWaves
-from nanoring_engine.methods.launches import budgets, launch_of, launch_type, merged, padded_rows
+from nanoring_engine.methods.launches import (
+    fraction_done,
+    launch_of,
+    launch_type,
+    merged,
+    padded_rows,
+    run_to_end,
+)
 from nanoring_engine.methods.occupations import by_target
 from nanoring_engine.methods.problem import CancelCheck, Setup
 from nanoring_engine.methods.series import Ellipse, Schedule
@@ -92,14 +100,16 @@ class FusedFock:
     def solve(
         self, problem: ModeProblem, device: Device, check_cancel: CancelCheck
     ) -> FockSolution:
-        margins, parts = self._setup.margins(problem.hamiltonian), []
+        margins = self._setup.margins(problem.hamiltonian)
+        parts: list[tuple[Indices, dict[str, DeviceArray]]] = []
         each = math.prod(self._vector_shape(device, len(problem.times))) * 8
         at_once = len(margins) if device.kind == "cuda" else max(1, _CPU_BATCH_BYTES // each)
         for margin in np.unique(margins).tolist():
             rows, series = np.flatnonzero(margins == margin), self._series(margin, problem, device)
             for start in range(0, len(rows), at_once):
                 some = rows[start : start + at_once]
-                parts.append((some, self._run(problem, some, series, device, check_cancel)))
+                with portion(len(some) / (len(margins) - sum(len(each) for each, _ in parts))):
+                    parts.append((some, self._run(problem, some, series, device, check_cancel)))
         return FockSolution(problem.times_fs, **merged(device.xp, parts))
 
     def _stride(self, device: Device) -> int:
@@ -166,12 +176,22 @@ class FusedFock:
         )
         grid = Grid.of(len(rows), self._states * stride, real)
         flops = term_flops(self._states, len(self._tables["links"]) // 2, stride)
-        for budget in budgets(2 * len(rows) * (flops + 1000)):
-            launch["budget"] = budget
-            device.run("fock", launch, real, grid)
+
+        def done(control: Floats) -> float:
             check_cancel()
-            if (device.to_host(buffers["control"])[:, 0] == count).all():
-                break
+            series_done, order = control[:, 0], control[:, 1]
+            return fraction_done(series_done == count, series.schedule.fraction(series_done, order))
+
+        run_to_end(
+            device,
+            buffers,
+            launch,
+            partial(device.run, "fock", launch, real, grid),
+            done,
+            2 * len(rows) * (flops + 1000),
+            working=("vectors", "scratch", "sums"),
+            results=("record", "phonon_record", "density", "vacuum"),
+        )
         return self._unpack(problem, buffers, series.centre, device)
 
     def _buffers(

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from nanoring_engine.base.arrays import DeviceArray, HostArray, Namespace, squared_modulus
+from nanoring_engine.base.resuming import State, portion, turns
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Device
 from nanoring_engine.methods import density
@@ -60,38 +61,42 @@ class ArrayHeom:
         self, problem: Problem, start: DeviceArray, device: Device, check_cancel: CancelCheck
     ) -> dict[str, DeviceArray]:
         """The observables of the first matrix, which must be part of a density matrix."""
-        xp, runs = device.xp, []
+        xp, gaps, runs = device.xp, np.diff(problem.times, prepend=0).tolist(), []
         for row, k in enumerate(problem.full_hamiltonian()):
-            rho, weight, real_k = self._unpacked(start[row], xp), 1.0, xp.asarray(k.real.copy())
-            advance, seen = self._propagator(k, device, check_cancel), []
-            for output, gap in enumerate(np.diff(problem.times, prepend=0).tolist()):
-                rho = advance(rho, gap)
-                if self._block is Block.DENSITY:  # keeps the tolerance relative under a sink
-                    trace = float(rho[0].diagonal().real.sum())
-                    rho, weight = rho / trace, weight * trace
-                if not float(squared_modulus(rho[0]).sum()) < 2:
-                    raise unstable(problem, self._solver, row, output)
-                seen.append(self._observe(problem, real_k, rho, weight, device))
-            runs.append(density.stacked(xp, seen))
+            at: State = {"rho": self._unpacked(start[row], xp), "weight": 1.0}
+            advance, real_k = self._propagator(k, device, check_cancel), xp.asarray(k.real.copy())
+            with portion(1 / (len(start) - row)):
+                for output in turns(len(gaps), at, [density.OUTPUT]):
+                    rho, weight = advance(at["rho"], gaps[output]), at["weight"]
+                    if self._block is Block.DENSITY:  # keeps the tolerance relative under a sink
+                        trace = float(rho[0].diagonal().real.sum())
+                        rho, weight = rho / trace, weight * trace
+                    if not float(squared_modulus(rho[0]).sum()) < 2:
+                        raise unstable(problem, self._solver, row, output)
+                    at |= {"rho": rho, "weight": weight}
+                    seen = self._observe(problem, real_k, rho, weight, device)
+                    density.put(xp, at, seen, output, len(gaps))
+            runs.append(density.outputs(at))
         return density.stacked(xp, runs)
 
     def evolve(
         self, leg: Leg, first: int, device: Device, check_cancel: CancelCheck
     ) -> DeviceArray:
         """The states at the times from `first` on, (B, T − first, …)."""
-        xp, runs = device.xp, []
+        xp, gaps, runs = device.xp, np.diff(leg.times_fs * RAD_PER_FS, prepend=0).tolist(), []
         for row, k in enumerate(leg.hamiltonian):
-            rho, advance = (
-                self._unpacked(leg.start[row], xp),
-                self._propagator(k, device, check_cancel),
-            )
-            states = []
-            for gap in np.diff(leg.times_fs * RAD_PER_FS, prepend=0).tolist():
-                rho = advance(rho, gap)
-                is_packed = self._block is Block.DENSITY
-                states.append(rho.real + rho.imag if is_packed else rho.swapaxes(1, 2))
-            runs.append(xp.stack(states[first:]))
-        return xp.stack(runs)
+            at: State = {"rho": self._unpacked(leg.start[row], xp)}
+            advance = self._propagator(k, device, check_cancel)
+            with portion(1 / (len(leg.start) - row)):
+                for output in turns(len(gaps), at, [density.OUTPUT]):
+                    at["rho"] = rho = advance(at["rho"], gaps[output])
+                    kept = (
+                        rho.real + rho.imag if self._block is Block.DENSITY else rho.swapaxes(1, 2)
+                    )
+                    if output >= first:
+                        density.put(xp, at, {"states": kept}, output - first, len(gaps) - first)
+            runs.append(density.outputs(at))
+        return density.stacked(xp, runs)["states"]
 
     def _unpacked(self, start: DeviceArray, xp: Namespace) -> DeviceArray:
         given = density.unpacked(start) if self._block is Block.DENSITY else start.swapaxes(1, 2)
@@ -111,15 +116,15 @@ class ArrayHeom:
             return (bath @ x.ravel()).reshape(x.shape) - 1j * (left @ x - x @ right.conj())
 
         def advance(rho: DeviceArray, gap: float) -> DeviceArray:
-            steps = math.ceil(gap * fastest / _LONGEST_STEP)
-            for _ in range(steps):
-                term, order = rho, 0
+            steps, at = math.ceil(gap * fastest / _LONGEST_STEP), {"rho": rho}
+            for _ in turns(steps, at, ["rho"]):
+                term, order = at["rho"], 0
                 while small < float(squared_modulus(term).sum()) < _HOPELESS:
                     order += 1
                     term = derivative(term) * (gap / steps / order)
-                    rho = rho + term
+                    at["rho"] = at["rho"] + term
                 check_cancel()
-            return rho
+            return at["rho"]
 
         return advance
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -18,7 +18,13 @@ from nanoring_engine.methods.heom.hierarchy import Hierarchy
 from nanoring_engine.methods.heom.solution import unstable
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.heom.spectrum import Spectrum
-from nanoring_engine.methods.launches import budgets, launch_of, launch_type, merged
+from nanoring_engine.methods.launches import (
+    fraction_done,
+    launch_of,
+    launch_type,
+    merged,
+    run_to_end,
+)
 from nanoring_engine.methods.problem import CancelCheck, Problem
 from nanoring_engine.methods.series import Ellipse, Schedule
 
@@ -213,14 +219,24 @@ class FusedHeom:
         )
         grid, links = Grid.of(teams, hierarchy.size, real), len(hierarchy.links.source)
         flops = term_flops(hierarchy.size, links, self._sites, self._block)
-        for budget in budgets(len(buffers["control"]) * (flops + 1000)):
-            launch["budget"] = budget
-            device.run("heom", launch, real, grid)
+
+        def done(rows: Floats) -> float:
             check_cancel()
-            control = dict(zip(_CONTROL, device.to_host(buffers["control"]).T, strict=True))
-            if (control["status"] != _Status.RUNNING).all():
-                break
-        return control
+            control, lanes = dict(zip(_CONTROL, rows.T, strict=True)), len(rows) // teams
+            of_teams = schedule.fraction(control["series"][::lanes], control["order"][::lanes])
+            return fraction_done(control["status"] != _Status.RUNNING, of_teams.repeat(lanes))
+
+        rows = run_to_end(
+            device,
+            buffers,
+            launch,
+            partial(device.run, "heom", launch, real, grid),
+            done,
+            len(buffers["control"]) * (flops + 1000),
+            working=("vectors", "firsts"),
+            results=("record", "whole", "states"),
+        )
+        return dict(zip(_CONTROL, rows.T, strict=True))
 
     def _is_across(self, device: Device) -> bool:
         return self._across and device.kind == "cpu"

@@ -19,6 +19,7 @@ from nanoring_engine.base.arrays import (
 )
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits, rounded
+from nanoring_engine.base.resuming import portion, turns
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.devices import Device
@@ -201,16 +202,20 @@ class Heom(ThirdOrder, Emitting):
     ) -> DeviceArray:
         count = len(molecules.realizations)
         size = self._stationary.together if device.kind == "cpu" else count  # bounds the memory
-        groups = (molecules.take(slice(first, first + size)) for first in range(0, count, size))
-        return device.xp.concatenate(
-            [self._emit(x, times_fs, device, check_cancel) for x in groups]
-        )
+        found = {"emission": device.xp.zeros((count, len(times_fs)), dtype=complex)}
+        for turn in turns(-(-count // size), found, ["emission"]):
+            rows = slice(turn * size, (turn + 1) * size)
+            found["emission"][rows] = self._emit(
+                molecules.take(rows), times_fs, device, check_cancel
+            )
+        return found["emission"]
 
     def _emit(
         self, molecules: Molecules, times_fs: Floats, device: Device, check_cancel: CancelCheck
     ) -> DeviceArray:
         xp, k, numbers = device.xp, molecules.hamiltonians, molecules.realizations
-        rho = density.unpacked(self._stationary.of(k, numbers, device, check_cancel))
+        with portion(0.9):
+            rho = density.unpacked(self._stationary.of(k, numbers, device, check_cancel))
         strength = (molecules.dipoles**2).sum(axis=(1, 2))[:, None, None]
         bright = molecules.dipoles / strength**0.5  # (B, N, 3): each axis launches a state
         start = rho.reshape(len(k), -1, k.shape[1]) @ xp.asarray(bright + 0j)
@@ -234,9 +239,16 @@ class Heom(ThirdOrder, Emitting):
         device: Device,
         check_cancel: CancelCheck,
     ) -> DeviceArray:
-        each = zip(molecules.hamiltonians, molecules.dipoles, molecules.realizations, strict=True)
-        found = device.xp.stack([self._pathways.of(*one, device, check_cancel) for one in each])
-        return found * device.xp.asarray(factors)
+        count = len(molecules.realizations)
+        found = {"response": device.xp.zeros((count, *factors.shape), dtype=complex)}
+        for row in turns(count, found, ["response"]):
+            k, dipoles, index = (
+                molecules.hamiltonians[row],
+                molecules.dipoles[row],
+                molecules.realizations[row],
+            )
+            found["response"][row] = self._pathways.of(k, dipoles, index, device, check_cancel)
+        return found["response"] * device.xp.asarray(factors)
 
     @cached_property
     def dephasing_error(self) -> float:

@@ -15,13 +15,13 @@ that of t. Two things make the waiting, which is most of it, shorter:
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import helmert
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Namespace, squared_modulus
+from nanoring_engine.base.resuming import portion, turns
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Device
 from nanoring_engine.methods.heom.blocks import Block, Leg, raising
@@ -31,6 +31,7 @@ from nanoring_engine.methods.light import Polarization, ResponseGrid
 from nanoring_engine.methods.problem import CancelCheck
 
 _NEGLIGIBLE = 30  # tolerances: a smaller singular value of the x(τ) is the integration's error
+_REPHASING = (1, 2, 5)  # R2, R3 and R2f
 _FLAT = 1e-7  # of the largest: an axis along which the dipoles extend less is left out
 _GROUP_BYTES = 16 << 20  # so many Q are done together as fit in this, to save calls
 
@@ -114,27 +115,28 @@ class _Realization:
 
     def response(self) -> DeviceArray:
         own, grid, device, d = self.job.propagators, self.job.grid, self.device, self.dipoles
-        launched = self._from(own.forward(Block.COHERENCE, device), d[:, None], grid.delays)
-        mixing, x = self._basis(launched[:, :, :, 0])
-        y = self._from(own.backward(Block.COHERENCE, device), d[:, None])[:, :, :, 0]
-        z = None
+        with portion(0.02):
+            launched = self._from(own.forward(Block.COHERENCE, device), d[:, None], grid.delays)
+        with portion(0.02):
+            y = self._from(own.backward(Block.COHERENCE, device), d[:, None])[:, :, :, 0]
+        (mixing, x), z = self._basis(launched[:, :, :, 0]), None
         if len(self.k) > 1:
-            z = self._from(own.backward(Block.PAIRS, device), raising(d).swapaxes(1, 2))
+            with portion(0.3):
+                z = self._from(own.backward(Block.PAIRS, device), raising(d).swapaxes(1, 2))
         matrices, weights = tensors(len(d), grid.polarization)
         together = max(_GROUP_BYTES // self.job.tensor_bytes(x.shape[1]), 1)
-        total = device.xp.zeros((6, len(grid.waiting), grid.delays, len(grid.times)), dtype=complex)
-        for first in range(0, len(weights), together):
-            q, w = matrices[first : first + together] @ d, weights[first : first + together]
-            doorway, window = self._outer(x, q), self._outer(y, w[:, None, None] * q)
-            bleach = self._bleach(_trace(doorway), _trace(window))
-            windows = [window] if z is None else [window, self._absorbed(z, -w[:, None, None] * q)]
-            excited = self._excited(doorway, windows, mixing if first == 0 else None)
-            for at, (ground, (ahead, back)) in enumerate(zip(bleach, excited, strict=True)):
-                by_pathway = [ahead[0], back[0], ground[1], ground[0], *ahead[1:], *back[1:]]
-                for number, each in enumerate(by_pathway):
-                    is_rephasing = number in {1, 2, 5}
-                    total[number, at] += (mixing.conj() if is_rephasing else mixing) @ each
-        return total
+        shape = (len(grid.waiting), 6, x.shape[1], len(grid.times))
+        found = {"sums": device.xp.zeros(shape, dtype=complex)}
+        for turn in turns(-(-len(weights) // together), found, ["sums"]):
+            some = slice(turn * together, (turn + 1) * together)
+            q, w = matrices[some] @ d, weights[some, None, None]
+            windows = [self._outer(y, w * q)] + ([] if z is None else [self._absorbed(z, -w * q)])
+            signals = self._signals(self._outer(x, q), windows, None if turn else mixing)
+            found["sums"] += signals
+        by_pathway = found["sums"].swapaxes(0, 1)
+        return device.xp.stack(
+            [(mixing.conj() if n in _REPHASING else mixing) @ by_pathway[n] for n in range(6)]
+        )
 
     def _leg(self, start: DeviceArray, times_fs: Floats, k: Floats | None = None) -> Leg:
         k, count = self.k if k is None else k, len(start)
@@ -173,46 +175,56 @@ class _Realization:
         )
         return products.reshape(len(q), *z.shape[1:4], -1).swapaxes(3, 4)
 
-    def _waiting(self, propagator: Propagator, leg: Leg) -> Iterator[DeviceArray]:
-        """The states at each waiting time."""
-        states = leg.start
-        for gap in np.diff(self.job.grid.waiting, prepend=0).round(9):
-            if gap:
-                further = self._leg(states, np.array([0, gap]), leg.hamiltonian[0])
-                states = propagator.evolve(further, 1, self.device, self.check_cancel)[:, 0]
-            yield states
-
-    def _bleach(self, doorway: DeviceArray, window: DeviceArray) -> Iterator[list[DeviceArray]]:
-        """R4 and R3 of the basis, (rank, t), from arrays (Q, rank or t, matrices)."""
-        start, window = doorway.reshape(-1, doorway.shape[2], 1, 1), window.swapaxes(1, 2)
-        leg = self._leg(start, self.job.grid.waiting, np.zeros((1, 1)))
-        for states in self._waiting(self.job.propagators.ground(self.device), leg):
-            waited = states.reshape(doorway.shape)
-            yield [(each @ window).sum(axis=0) for each in (waited, waited.conj())]
-
-    def _excited(
+    def _signals(
         self, doorway: DeviceArray, windows: list[DeviceArray], mixing: DeviceArray | None
-    ) -> Iterator[tuple[DeviceArray, DeviceArray]]:
-        """Each window's signal of X and of X†, (windows, rank, t).
+    ) -> DeviceArray:
+        """Of the basis, summed over these Q: (T, pathways, rank, t).
 
         Packing a Hermitian matrix as Re + Im extends to any X, and then gives X† the conjugate.
         With `mixing`, the first Q is the trace, and its bounds are checked.
         """
-        xp, (count, rank), times = self.device.xp, doorway.shape[:2], len(self.job.grid.times)
-        real = self.job.propagators.solver.real
-        start = _parts(xp, doorway, -1).swapaxes(1, 2).reshape(-1, *doorway.shape[2:]).astype(real)
+        xp, grid, own = self.device.xp, self.job.grid, self.job.propagators
+        (count, rank), times = doorway.shape[:2], len(grid.times)
         packed = xp.concatenate([_parts(xp, each, 1) for each in windows], axis=1)
         packed = packed.reshape(count, 2 * len(windows) * times, -1).swapaxes(1, 2)
-        leg = self._leg(start, self.job.grid.waiting)
-        forward, firsts = self.job.propagators.forward(Block.DENSITY, self.device, True), []
-        for states in self._waiting(forward, leg):
-            firsts.append(states[: 2 * rank, 0].copy())
-            sums = (states.reshape(count, 2 * rank, -1) @ packed).sum(axis=0, dtype=float)
+        bleaching, gaps = (
+            _trace(windows[0]).swapaxes(1, 2),
+            np.diff(grid.waiting, prepend=0).round(9),
+        )
+        start = _parts(xp, doorway, -1).swapaxes(1, 2).reshape(-1, *doorway.shape[2:])
+        at = {
+            "excited": start.astype(own.solver.real, order="C"),
+            "ground": _trace(doorway).reshape(count * rank, -1, 1, 1).copy(),
+            "signals": xp.zeros((len(gaps), 6, rank, times), dtype=complex),
+            "firsts": xp.zeros((len(gaps), 2 * rank, *doorway.shape[3:])),
+        }
+        forward = own.forward(Block.DENSITY, self.device, True)
+        for turn in turns(len(gaps), at, ["signals", "firsts"]):
+            with portion(0.99):
+                excited = self._waited(forward, at["excited"], gaps[turn], self.k)
+            ground = self._waited(
+                own.ground(self.device), at["ground"], gaps[turn], np.zeros((1, 1))
+            )
+            at |= {"excited": excited, "ground": ground}
+            at["firsts"][turn], signals = excited[: 2 * rank, 0], at["signals"][turn]
+            sums = (excited.reshape(count, 2 * rank, -1) @ packed).sum(axis=0, dtype=float)
             sums = sums.reshape(rank, 2, len(windows), 2, times).swapaxes(0, 2)
             of_real, of_imaginary = (sums[:, i, :, 0] + 1j * sums[:, i, :, 1] for i in (0, 1))
-            if mixing is not None and len(firsts) == len(leg.times_fs):
-                self._check_waited(leg, xp.stack(firsts), mixing)
-            yield of_real + 1j * of_imaginary, of_real - 1j * of_imaginary
+            signals[0::4][: len(windows)] = of_real + 1j * of_imaginary
+            signals[1::4][: len(windows)] = of_real - 1j * of_imaginary
+            ground = ground.reshape(count, rank, -1)
+            signals[2], signals[3] = ((x @ bleaching).sum(axis=0) for x in (ground.conj(), ground))
+        if mixing is not None:
+            self._check_waited(self._leg(start, grid.waiting), at["firsts"], mixing)
+        return at["signals"]
+
+    def _waited(
+        self, propagator: Propagator, states: DeviceArray, fs: float, k: Floats
+    ) -> DeviceArray:
+        if not fs:
+            return states
+        leg = self._leg(states, np.array([0, fs]), k)
+        return propagator.evolve(leg, 1, self.device, self.check_cancel)[:, 0]
 
     def _check_waited(self, leg: Leg, firsts: DeviceArray, mixing: DeviceArray) -> None:
         """Σ_a X_aa(τ) is no longer than a density matrix, and is one at τ = 0."""

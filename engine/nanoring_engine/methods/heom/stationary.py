@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from nanoring_engine.base.arrays import DeviceArray, Floats, Indices
 from nanoring_engine.base.errors import UnstableError
+from nanoring_engine.base.resuming import portion, turns
 from nanoring_engine.base.units import BOLTZMANN, RAD_PER_FS
 from nanoring_engine.devices import Device
 from nanoring_engine.methods.heom.blocks import Block, Leg
@@ -46,7 +47,7 @@ class Stationary:
     @property
     def bytes(self) -> int:
         """Of those realizations that a CPU solves together."""
-        return self.together * (_ITERATIONS + 12) * self._propagators.state_bytes(Block.DENSITY)
+        return self.together * (2 * _ITERATIONS + 14) * self._propagators.state_bytes(Block.DENSITY)
 
     @property
     def together(self) -> int:
@@ -68,7 +69,8 @@ class Stationary:
             """(1 − e^{Lh}) x, without the trace that the integration's error gives it."""
             start, numbers = x.reshape(-1, *shape), [realizations[row] for row in rows]
             leg = Leg(hamiltonians[rows], start, times, numbers)
-            found = start - forward.evolve(leg, 1, device, check_cancel)[:, 0]
+            with portion(0.1):
+                found = start - forward.evolve(leg, 1, device, check_cancel)[:, 0]
             trace = found.reshape(len(rows), -1)[:, : sites**2 : sites + 1].sum(axis=1)
             found[:, 0] -= trace[:, None, None] * xp.asarray(guess[rows])
             return found.reshape(len(rows), -1)
@@ -77,8 +79,17 @@ class Stationary:
         state[:, 0] = xp.asarray(guess)
         flat, rows = state.reshape(count, -1), np.arange(count)
         for _ in range(_RESTARTS):
-            if not len(rows := _improve(flat, rows, change, device)):
+            # A round that has ended is saved as its outcome, and not as its products.
+            outcome = {"state": flat, "rows": xp.asarray(rows)}
+            with portion(0.9):
+                for _ in turns(1, outcome, ["state", "rows"]):
+                    improved = flat.copy()
+                    unsolved = _improve(improved, rows, change, device)
+                    outcome |= {"state": improved, "rows": xp.asarray(unsolved)}
+            flat, rows = outcome["state"], device.to_host(outcome["rows"])
+            if not len(rows):
                 break
+        state = flat.reshape(count, *shape)
         lowest = np.linalg.eigvalsh((first := device.to_host(state[:, 0])) + first.mT)[:, 0] / 2
         for row in [*rows, *np.flatnonzero(~(lowest > -MOST_OUT_OF_BOUNDS))][:1]:
             raise UnstableError(

@@ -9,7 +9,9 @@ down_revision = "0005"
 
 def upgrade() -> None:
     for table, name in (("users", "disabled"), ("jobs", "keep")):
-        op.add_column(table, sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.false()))
+        op.add_column(
+            table, sa.Column(name, sa.Boolean(), nullable=False, server_default=sa.false())
+        )
     for table, name in (
         ("users", "deleted_cpu_seconds"),
         ("jobs", "cpu_seconds"),
