@@ -37,11 +37,13 @@ def rates(device_name: str) -> dict[str, float]:
 
 def _rate(plan: EnsemblePlan, device: Device) -> float:
     """Of ever more realizations, because a GPU needs many to be full."""
+    # A core that other work shares would make a GPU look better than it is.
+    clock = time.thread_time if device.kind == "cpu" else time.perf_counter
 
     def seconds(count: int) -> float:
-        started = time.perf_counter()
+        started = clock()
         list(compute_chunks(plan, cut(range(count), plan.chunk_size), device, lambda: None))
-        return time.perf_counter() - started
+        return clock() - started
 
     seconds(1)  # compiles, and builds the tables
     count = plan.together

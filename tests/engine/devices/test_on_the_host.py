@@ -22,6 +22,8 @@ from support.jobs import undisturbed
 from support.service import Service, command, until
 
 FOCK = {"method": "fock", "max_phonons": 2}
+# The statistics start a real thread for each number of a spectrum.
+NARROW = {"frequency_cm1": {"start": -500, "stop": 500, "step": 250}}
 WRONG = "exp(0.5 * x)=>exp(0.51 * x)"
 
 
@@ -102,9 +104,9 @@ def test_sizes_that_are_no_multiple_of_a_warp(cupy, gpu, sites, threads):
         (ring(7, phonons=local((300, 0.4), (900, 0.1)), ensemble={"realizations": 2}), 2048),
         (ring(17, time=times(0.2, 0.1), phonons={"bandwidth": 0}), 1 << 16),
         (ring(5, sink={}, phonons=local((300, 0.4), temperature_k=300), solver=FOCK), 1 << 16),
-        ({**KINDS["fock absorption"], "ensemble": {}}, 1 << 16),
+        ({**KINDS["fock absorption"], "ensemble": {}, "spectrum": NARROW}, 1 << 16),
         ({**KINDS["heom"], "sink": {"matrix": [[1, 1, 0], [1, 1, 0], [0, 0, 1]]}}, 1 << 16),
-        (KINDS["heom 2d"], 1 << 16),
+        ({**KINDS["heom 2d"], "spectrum": {**KINDS["heom 2d"]["spectrum"], **NARROW}}, 1 << 16),
     ],
 )
 def test_the_kernel_is_clean_under_the_sanitizers(cupy, gpu, monkeypatch, sanitizer, spec, shared):
