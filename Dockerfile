@@ -5,7 +5,7 @@ ARG CUDA=
 COPY . /source
 RUN python -m venv /opt/nanoring \
     && /opt/nanoring/bin/pip install --no-cache-dir --constraint /source/constraints.txt \
-        "/source[postgres${CUDA:+,$CUDA}]" ${CUDA:+"cupy-${CUDA}x[ctk]"}
+        "/source[postgres${CUDA:+,$CUDA}]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/nanoring /opt/nanoring

@@ -2,7 +2,7 @@
 
 import gc
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -12,6 +12,7 @@ from pydantic.json_schema import models_json_schema
 
 from nanoring_api import page, problems
 from nanoring_api.context import Service
+from nanoring_api.helpers import Helpers
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
@@ -51,9 +52,10 @@ class _Api(FastAPI):
         return super().openapi()
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, listeners: Sequence[socket.socket] = ()) -> FastAPI:
     """Raises `SetupError` if the ledger and the store are not ready."""
-    storage = Storage(settings)
+    gc.freeze()  # or a helper's first collection would copy all the memory that it shares
+    helpers, storage = Helpers(listeners), Storage(settings)
     installation = storage.verify()
     token = settings.admin_token
     service = Service(
@@ -61,6 +63,7 @@ def create_app(settings: Settings) -> FastAPI:
         storage,
         Notifier(make_app(settings), installation),
         Waiters(storage.jobs),
+        helpers,
         RateLimit(settings.requests_per_second, settings.request_burst),
         digest(token.get_secret_value() if token else ensure_admin_token(settings.home)),
     )
@@ -69,6 +72,7 @@ def create_app(settings: Settings) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         with retention(storage):
             yield
+        helpers.close()
         service.notifier.close()
         storage.close()
 
@@ -97,7 +101,10 @@ def create_app(settings: Settings) -> FastAPI:
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Serve until SIGTERM or SIGINT. There is no access log: a careless URL may hold a token."""
     config = uvicorn.Config(
-        create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=1
+        create_app(settings, [listener]),
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=1,
     )
     gc.freeze()  # or every full collection would stall all requests, to walk the libraries
     uvicorn.Server(config).run([listener])

@@ -3,11 +3,11 @@
 import json
 import re
 from collections.abc import Awaitable, Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
 from fastapi import HTTPException, Request
-from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, TypeAdapter
 from starlette.requests import ClientDisconnect
 
@@ -23,18 +23,30 @@ _STRING = re.compile(rb'"(?:[^"\\]++|\\.?)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 # An object, a list or a string costs the parser about as much as this many numbers.
 _CONTAINER_WEIGHT = 8
+_SMALL_BYTES = 1 << 14
 
 
 def body(model: type[M]) -> Callable[..., Awaitable[M]]:
     """A dependency. It takes the caller, so that no stranger's body is read."""
-    adapter = TypeAdapter(model)
 
-    async def read(request: Request, _: Caller) -> M:
+    async def read(request: Request, user: Caller) -> M:
         settings = service_of(request).settings
         content = await read_bytes(request, settings.max_body_bytes)
-        return await run_in_threadpool(lambda: validate(adapter, _parse(content, settings)))
+        if len(content) > _SMALL_BYTES:  # and so surely wrong, but slow to show it
+            return await service_of(request).helpers.run(user, validated, model, content, settings)
+        return validated(model, content, settings)
 
     return read
+
+
+def validated(model: type[M], content: bytes, settings: Settings) -> M:
+    found: M = validate(_adapter(model), _parse(content, settings))
+    return found
+
+
+@cache
+def _adapter(model: type[Any]) -> TypeAdapter[Any]:
+    return TypeAdapter(model)
 
 
 def describe(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:

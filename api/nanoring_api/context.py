@@ -9,6 +9,7 @@ from fastapi import Depends, HTTPException, Path, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from nanoring_api.helpers import Helpers
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
 from nanoring_storage.constants import ADMIN
@@ -29,6 +30,7 @@ class Service:
     storage: Storage
     notifier: Notifier
     waiters: Waiters
+    helpers: Helpers
     rate_limit: RateLimit
     admin_digest: str
 

@@ -1,6 +1,5 @@
 """The requests and replies of the job routes."""
 
-import json
 from datetime import UTC, datetime
 from typing import Annotated, Any, Self
 
@@ -194,10 +193,12 @@ def listed(status: JobStatus) -> ListedJob:
     return ListedJob(**fields_of(status))
 
 
-def whole(status: JobStatus) -> Job:
-    spec = json.loads(status.spec or "{}")
-    submitted = json.loads(status.submitted_spec) if status.submitted_spec else spec
-    return Job(**fields_of(status), spec=spec, submitted_spec=submitted)
+def whole(status: JobStatus, has_fraction: bool = True) -> str:
+    """A `Job`, as JSON. Its specs may take megabytes, and so are not parsed again."""
+    job, spec = listed(status), status.spec
+    job.progress.fraction = job.progress.fraction if has_fraction else None
+    specs = f'"spec":{spec},"submitted_spec":{status.submitted_spec or spec}'
+    return f"{job.model_dump_json()[:-1]},{specs}}}"
 
 
 def moment(seconds: float) -> datetime:

@@ -46,6 +46,13 @@ _JOBS: dict[str, dict[str, Any]] = {
     "levels by cuSOLVER": {"kind": "exciton_statistics", "disorder": _SPEC["disorder"]},
     "absorption": {**_LIGHT, "kind": "absorption"},
     "2D spectrum": {**_LIGHT, "kind": "spectrum_2d"},
+    "2D spectrum by HEOM": {
+        **_LIGHT,
+        "kind": "spectrum_2d",
+        "phonons": SELF_CHECKS["HEOM"]["phonons"],
+        "solver": {**SELF_CHECKS["HEOM"]["solver"], "depth": 1},
+        "spectrum": {"waiting_fs": [2], "polarization": "magic_angle"},
+    },
 }
 
 Arrays: TypeAlias = Mapping[str, HostArray]

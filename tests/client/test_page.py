@@ -203,3 +203,25 @@ def test_a_spectrum_in_nanometres_with_a_measured_one(page, client, tmp_path):
     spec = next(client.jobs()).spec
     assert spec["spectrum"]["polarization"] == "magic_angle"
     assert spec["output"]["variables"] == ["pump_probe", "linear_dichroism"]
+
+
+def test_the_admin_s_page(page, service, client):
+    job, name = client.submit(SMALL, name=NAME, device="cuda"), client.users()[0]["name"]
+    expect(page.get_by_text("You store")).to_be_visible()
+    expect(page.get_by_role("link", name="Administration")).to_be_hidden()
+    page.get_by_role("button", name="Sign out").click()
+    page.get_by_label("Token").fill(service.token)
+    page.get_by_role("button", name="Sign in").click()
+    page.get_by_role("link", name="Administration").click()
+    page.on("dialog", lambda dialog: dialog.accept("10GB"))
+    page.get_by_label("Owner").fill(name)
+    page.get_by_role("row", name=job.id).get_by_role("button", name="Cancel").click()
+    expect(page.get_by_role("row", name=job.id)).to_contain_text("cancelled by admin")
+    page.get_by_role("row", name=name).get_by_role("button", name="Quota").click()
+    expect(page.get_by_role("row", name=name).first).to_contain_text("of 10 GB")
+    page.screenshot(path="/tmp/admin.png", full_page=True)
+    page.get_by_label("Of the user").fill(name)
+    page.get_by_role("button", name="Dry run").click()
+    expect(page.get_by_role("status")).to_contain_text("would delete 1 job")
+    page.get_by_role("button", name="Delete them").click()
+    expect(page.get_by_text("No jobs here")).to_be_visible()

@@ -109,7 +109,9 @@ class StateKeeper:
     def read(self, key: str) -> Sequence[Reduced]:
         self._used.add(own := self._key(key))
         found = self._folder.read_state(own) if own in self._known else []
-        self.has_resumed |= bool(found)
+        if found:
+            self.has_resumed = True
+            log.info("job=%s goes on from a saved state", self._lease.job.id)
         return found
 
     def clean_up(self) -> None:

@@ -1,10 +1,10 @@
 """Uploaded files as parts of a spec, and the example specs."""
 
 import json
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request
-from fastapi.concurrency import run_in_threadpool
+from fastapi import APIRouter, Query, Request, Response
 from pydantic import ConfigDict
 
 from nanoring_api.context import Caller, TheService
@@ -12,7 +12,7 @@ from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
 from nanoring_api.uploads import read_uploads, request_body
 from nanoring_engine.examples import examples
-from nanoring_engine.readers import SIDE_FILES, ImportOptions, read_part
+from nanoring_engine.readers import SIDE_FILES, ImportOptions, Source, read_part
 
 router = APIRouter(tags=["specs"])
 
@@ -38,17 +38,24 @@ class Import(Reply):
 
 @router.post(
     "/imports",
+    response_model=Import,
     responses=documented(400, 413, 422),
     openapi_extra=request_body(_FILES),
 )
 async def import_file(
-    options: Annotated[_Options, Query()], _: Caller, request: Request, service: TheService
-) -> Import:
+    options: Annotated[_Options, Query()], user: Caller, request: Request, service: TheService
+) -> Response:
     """Read a Hamiltonian, a structure, or a bath's modes or density. Send the file as the body,
     or as a form with `dipoles`, `positions` and `site_energies` beside it. Nothing is stored."""
     sources = await read_uploads(request, _FILES, service.settings.max_body_bytes)
-    beside = map(sources.get, SIDE_FILES)
-    return Import(**vars(await run_in_threadpool(read_part, sources["file"], options, *beside)))
+    text = await service.helpers.run(user, _read, sources, options)
+    return Response(text, media_type="application/json")
+
+
+def _read(sources: Mapping[str, Source], options: ImportOptions) -> str:
+    """An `Import`, as JSON."""
+    found = read_part(sources["file"], options, *map(sources.get, SIDE_FILES))
+    return Import(**vars(found)).model_dump_json()
 
 
 @router.get("/examples")

@@ -1,35 +1,34 @@
 """Submit, estimate, list, watch, update, cancel, retry and delete."""
 
 import json
-import re
-from dataclasses import replace
-from typing import Annotated, Any, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, TypeVar
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
 from nanoring_api import job_models as models
-from nanoring_api.bodies import body, describe
+from nanoring_api import planning
+from nanoring_api.bodies import body, describe, read_bytes
 from nanoring_api.context import WORD, Caller, JobId, Service, TheService
-from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate, Submitted
+from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.problems import documented
-from nanoring_engine.base.errors import SpecError, under
 from nanoring_engine.base.validation import ONE_LINE
-from nanoring_engine.ensembles.plan import Plan
 from nanoring_engine.examples import examples
-from nanoring_engine.specs import Spec, check_of, plan_for
-from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.jobs import Filter
 from nanoring_storage.ledger.schema import ACTIVE, State
+from nanoring_storage.settings import Settings
 
 router = APIRouter(tags=["jobs"])
 
-Submission = Annotated[JobRequest, Depends(body(JobRequest))]
+T = TypeVar("T")
+
 _EXAMPLES = {name: {"name": name, "spec": json.loads(text)} for name, text in examples().items()}
 _SUBMISSION = describe(JobRequest, _EXAMPLES)
 _ACCEPTED: dict[str, Any] = {
     "status_code": 202,
+    "response_model": models.Job,
     "response_description": "The new job.",
     "responses": {
         200: {"model": models.Job, "description": "Your existing job for the same spec."},
@@ -56,32 +55,35 @@ class Listing(BaseModel):
     )
 
 
-def _plan(spec: Spec, service: Service) -> Plan:
-    try:
-        return plan_for(spec, service.settings)
-    except SpecError as error:
-        raise under("spec", error) from None
+def _json(text: str, status: int = 200, **headers: str) -> Response:
+    return Response(text, status, headers, "application/json")
 
 
-def _submit(
-    plan: Plan, request: Submitted, user: str, service: Service, reply: Response
-) -> models.Job:
-    options = JobOptions(**{name: getattr(request, name) for name in JobUpdate.model_fields})
-    submitted = json.dumps(request.submitted_spec(), separators=(",", ":"))
-    job_id, is_new = service.storage.jobs.submit(user, plan, options, submitted)
+def _status(service: Service, user: str, job_id: str) -> Response:
+    return _json(models.whole(service.storage.jobs.status(user, job_id)))
+
+
+async def _planned(
+    work: Callable[[bytes, Settings], T], request: Request, user: str, service: Service
+) -> T:
+    content = await read_bytes(request, service.settings.max_body_bytes)
+    return await service.helpers.run(user, work, content, service.settings)
+
+
+def _submit(given: planning.Submission, user: str, service: Service) -> Response:
+    jobs = service.storage.jobs
+    job_id, is_new = jobs.submit(user, given.outline, given.options, given.submitted_spec)
     service.notifier.notify()
-    reply.status_code = 202 if is_new else 200
-    reply.headers["Location"] = f"/v1/jobs/{job_id}"
-    return models.whole(service.storage.jobs.status(user, job_id))
+    text = models.whole(jobs.status(user, job_id))
+    return _json(text, 202 if is_new else 200, Location=f"/v1/jobs/{job_id}")
 
 
 @router.post("/jobs", **_ACCEPTED, openapi_extra=_SUBMISSION)
-def submit_job(
-    request: Submission, user: Caller, service: TheService, response: Response
-) -> models.Job:
+async def submit_job(request: Request, user: Caller, service: TheService) -> Response:
     """Queue a job. If you already have one for this spec, you get that one, and if it had failed or
     been cancelled it goes on from its finished chunks. So a submission is always safe to repeat."""
-    return _submit(_plan(request.spec, service), request, user, service, response)
+    given = await _planned(planning.job, request, user, service)
+    return await run_in_threadpool(_submit, given, user, service)
 
 
 @router.post(
@@ -89,27 +91,22 @@ def submit_job(
     **_ACCEPTED,
     openapi_extra=describe(CheckRequest, {"lh2": {**_EXAMPLES["lh2"], "max_phonons": 3}}),
 )
-def check_spec(
-    request: Annotated[CheckRequest, Depends(body(CheckRequest))],
-    user: Caller,
-    service: TheService,
-    response: Response,
-) -> models.Job:
+async def check_spec(request: Request, user: Caller, service: TheService) -> Response:
     """Queue a job of the kind `check`, whose result has the statistical, integration and ansatz
     errors of each of the spec's variables."""
-    try:
-        plan = plan_for(check_of(request.spec, request), service.settings)
-    except SpecError as error:
-        renamed = [replace(m, field=re.sub("^base", "spec", m.field)) for m in error.mistakes]
-        raise SpecError(renamed) from None
-    return _submit(plan, request, user, service, response)
+    given = await _planned(planning.check, request, user, service)
+    return await run_in_threadpool(_submit, given, user, service)
 
 
-@router.post("/estimates", responses=documented(400, 413, 422), openapi_extra=_SUBMISSION)
-def estimate_job(request: Submission, service: TheService) -> models.Estimate:
+@router.post(
+    "/estimates",
+    response_model=models.Estimate,
+    responses=documented(400, 413, 422),
+    openapi_extra=_SUBMISSION,
+)
+async def estimate_job(request: Request, user: Caller, service: TheService) -> Response:
     """Check a job and give its cost and size. Nothing is run."""
-    plan = _plan(request.spec, service)
-    return models.Estimate(**plan.estimate(), spec=plan.spec.model_dump())
+    return _json(await _planned(planning.estimate, request, user, service))
 
 
 @router.get("/jobs", responses=documented(422))
@@ -123,7 +120,7 @@ def list_jobs(
     return models.JobPage(jobs=jobs, next=jobs[-1].id if len(found) > query.limit else None)
 
 
-@router.get("/jobs/{id}", responses=documented(404, 422))
+@router.get("/jobs/{id}", response_model=models.Job, responses=documented(404, 422))
 async def get_job(
     job_id: JobId,
     user: Caller,
@@ -133,16 +130,13 @@ async def get_job(
         float,
         Query(ge=0, le=3600, description="Hold the answer until the job ends, up to so many s."),
     ] = 0,
-) -> models.Job:
+) -> Response:
     """A job's state, progress, spec, summaries and error."""
     status = await run_in_threadpool(service.storage.jobs.status, user, job_id)
     if wait and status.job.state in ACTIVE:
         await service.waiters.until_ended(job_id, wait)
         status = await run_in_threadpool(service.storage.jobs.status, user, job_id)
-    job = models.whole(status)
-    if _is_first_client_waiting(request):
-        job.progress.fraction = None
-    return job
+    return _json(models.whole(status, not _is_first_client_waiting(request)))
 
 
 def _is_first_client_waiting(request: Request) -> bool:
@@ -154,6 +148,7 @@ def _is_first_client_waiting(request: Request) -> bool:
 
 @router.patch(
     "/jobs/{id}",
+    response_model=models.Job,
     responses=documented(400, 403, 404, 413, 422),
     openapi_extra=describe(JobUpdate, {"share": {"shared": True}, "hurry": {"priority": 10}}),
 )
@@ -162,30 +157,36 @@ def update_job(
     update: Annotated[JobUpdate, Depends(body(JobUpdate))],
     user: Caller,
     service: TheService,
-) -> models.Job:
+) -> Response:
     """Rename, tag, share or keep a job, or change its priority or device."""
     service.storage.jobs.update(user, job_id, update.model_dump(exclude_unset=True))
     service.notifier.notify()
-    return models.whole(service.storage.jobs.status(user, job_id))
+    return _status(service, user, job_id)
 
 
-@router.post("/jobs/{id}/cancel", responses=documented(403, 404, 409, 422))
-def cancel_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
+@router.post(
+    "/jobs/{id}/cancel", response_model=models.Job, responses=documented(403, 404, 409, 422)
+)
+def cancel_job(job_id: JobId, user: Caller, service: TheService) -> Response:
     """Stop a job. Its finished chunks are kept, and their mean can still be read."""
     service.storage.jobs.cancel(user, job_id)
-    return models.whole(service.storage.jobs.status(user, job_id))
+    return _status(service, user, job_id)
 
 
-@router.post("/jobs/{id}/retry", responses=documented(403, 404, 409, 422))
-def retry_job(job_id: JobId, user: Caller, service: TheService) -> models.Job:
+@router.post(
+    "/jobs/{id}/retry", response_model=models.Job, responses=documented(403, 404, 409, 422)
+)
+async def retry_job(job_id: JobId, user: Caller, service: TheService) -> Response:
     """Go on with a failed or cancelled job from its finished chunks. A job that has succeeded is
     computed again if its store is damaged. One that a later version has outdated is refused."""
-    storage = service.storage
-    job = storage.jobs.owned(user, job_id)
+    jobs, results = service.storage.jobs, service.storage.results
+    job = await run_in_threadpool(jobs.owned, user, job_id)
     if job.state not in ACTIVE:
-        storage.jobs.retry(user, job_id, storage.results.plan(job_id), storage.results.damaged(job))
-    service.notifier.notify()
-    return models.whole(storage.jobs.status(user, job_id))
+        spec, _ = await run_in_threadpool(jobs.spec_and_chunk_size, job_id)
+        outline = await service.helpers.run(user, planning.stored, spec)
+        await run_in_threadpool(lambda: jobs.retry(user, job_id, outline, results.damaged(job)))
+    await run_in_threadpool(service.notifier.notify)
+    return await run_in_threadpool(_status, service, user, job_id)
 
 
 @router.delete(

@@ -52,7 +52,7 @@ function deletion(reload) {
     const given = Object.entries(inputs).map(([name, input]) => [name, input.value.trim() || null]);
     const body = { ...Object.fromEntries(given), states: state.selectedIndex ? [state.value] : null, dry_run };
     const found = await json("admin/deletions", { method: "POST", body });
-    outcome.textContent = `${dry_run ? "This would delete" : "Deleted"} ${found.count} jobs, of ${bytes(found.stored_bytes)}.`;
+    outcome.textContent = `${dry_run ? "This would delete" : "Deleted"} ${found.count} job${found.count === 1 ? "" : "s"}, of ${bytes(found.stored_bytes)}.`;
     confirmed.hidden = !dry_run || !found.count;
     await reload();
   }

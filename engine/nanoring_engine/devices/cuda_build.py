@@ -12,7 +12,7 @@ from nanoring_engine.devices.base import MAX_THREADS
 ENTRY_POINT = "nanoring_advance"
 PRECISIONS: dict[str, np.dtype[np.floating]] = {"double": np.dtype("f8"), "single": np.dtype("f4")}
 INSTALL_HINT = "Install nanoring with the extra cuda12, which also suits a CUDA 13 driver."
-OTHER_KERNELS = ("d1_global", "moments")  # than those that methods list
+OTHER_KERNELS = ("d1_global", "moments", "pair_sums")  # than those that methods list
 # CuPy adds these two to the options of every module.
 _CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 

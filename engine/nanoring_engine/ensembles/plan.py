@@ -40,6 +40,23 @@ class Trial:
 RunTrial: TypeAlias = Callable[[Trial], Mapping[str, HostArray]]
 
 
+@dataclass(frozen=True)
+class Footprint:
+    """What an ensemble stores, in bytes."""
+
+    means: int
+    samples: int  # of one realization
+    arrays_per_mean: int
+    is_clean: bool
+
+    def stored(self, realizations: int, chunk_size: int) -> int:
+        """With the tallies that a larger ensemble goes on from: one of the whole chunks, and the
+        pieces of an incomplete one."""
+        whole, rest = divmod(realizations, chunk_size)
+        tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
+        return (self.arrays_per_mean + 2 * tallies) * self.means + realizations * self.samples
+
+
 class Plan(ABC):
     """A spec that has been checked, ready to compute: an `EnsemblePlan` or a `CompositePlan`.
 
@@ -196,13 +213,13 @@ class EnsemblePlan(Plan):
         """Of one realization."""
         return sum(math.prod(self.shape(v)) * v.dtype.itemsize for v in self.kept(keep).values())
 
+    @cached_property
+    def footprint(self) -> Footprint:
+        means, samples = self.kept_bytes(Keep.MEAN), self.kept_bytes(Keep.SAMPLES)
+        return Footprint(means, samples, self.arrays_per_mean, self.is_clean)
+
     def bytes_for(self, realizations: int) -> int:
-        """With the tallies that a larger ensemble goes on from: one of the whole chunks, and the
-        pieces of an incomplete one."""
-        whole, rest = divmod(realizations, self.chunk_size)
-        tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
-        means = (self.arrays_per_mean + 2 * tallies) * self.kept_bytes(Keep.MEAN)
-        return means + realizations * self.kept_bytes(Keep.SAMPLES)
+        return self.footprint.stored(realizations, self.chunk_size)
 
     @property
     def stored_bytes(self) -> int:

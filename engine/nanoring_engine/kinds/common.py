@@ -22,6 +22,8 @@ from nanoring_engine.model.systems import Aggregate, Custom, Lh2B850
 
 Names = Annotated[list[str], Field(max_length=100, fail_fast=True)]
 
+_LATEST: list[tuple[System, Aggregate]] = []  # at most one
+
 
 class Output(Model):
     """What is stored. The summaries always are."""
@@ -92,7 +94,12 @@ class DisorderPlan(EnsemblePlan):
 
     @cached_property
     def aggregate(self) -> Aggregate:
-        return self.spec.system.build()
+        """Plans that follow each other with one system share it, as the points of a sweep do."""
+        for system, aggregate in _LATEST.copy():
+            if system == self.spec.system:
+                return aggregate
+        _LATEST[:] = [(self.spec.system, aggregate := self.spec.system.build())]
+        return aggregate
 
     @cached_property
     def sampler(self) -> Sampler:

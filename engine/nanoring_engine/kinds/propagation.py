@@ -132,6 +132,10 @@ class PropagationPlan(DisorderPlan):
     def _seconds_range(self) -> tuple[float, float] | None:
         return self._search.seconds_range() if self._search and self.needs_search else None
 
+    def assume_seconds_range(self, least: float, most: float) -> None:
+        """In place of its search's own estimate."""
+        vars(self)["_seconds_range"] = least, most
+
     @property
     def cpu_seconds_range(self) -> tuple[float, float]:
         return self._seconds_range or super().cpu_seconds_range

@@ -22,10 +22,12 @@ from nanoring_engine.ensembles.plan import CompositePlan
 from nanoring_engine.ensembles.stacking import stack, union
 from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import AnyEnsemble, Base, ensemble_plan, ensemble_spec
+from nanoring_engine.kinds.propagation import PropagationPlan
 
 _PATH = re.compile(r"[a-z_0-9]+(\.[a-z_0-9]+|\[[0-9]{1,6}\]){0,7}")
 _UNITS = {"cm1": "cm-1", "fs": "fs", "k": "K", "deg": "degree", "angstrom": "angstrom"}
 _LISTED_WARNINGS = 20
+_SAMPLED, _GOLDEN = 24, (5**0.5 - 1) / 2
 
 
 def _number(value: object) -> object:
@@ -71,11 +73,14 @@ class SweepPlan(CompositePlan):
         limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
         # All fields are checked first, because that is quick and making a plan is not.
         specs = [self._point(json.loads(base), point) for point in points]
+        held += sum(
+            8 * each.system.size**2 for each in specs if limits.allows("sites", each.system.size)
+        )
+        limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
         for point, each in zip(points, specs, strict=True):
             with self._blaming(point):
                 self.parts.append(ensemble_plan(each, limits))
-            held += 8 * self.parts[-1].sites ** 2
-            limits.check("sweep_bytes", held, "axes", f"{count} points", what=what)
+        _estimate_searches([each for each in self.parts if isinstance(each, PropagationPlan)])
         self.realizations = sum(part.realizations for part in self.parts)
         first = self.parts[0]
         summaries = [name for name, each in first.kept(Keep.MEAN).items() if not each.dims]
@@ -171,6 +176,15 @@ class SweepPlan(CompositePlan):
         suffixes = [step.rpartition("_")[2] for step in _steps(path)]
         units = next((_UNITS[each] for each in reversed(suffixes) if each in _UNITS), "1")
         return Coordinate(name, np.array(self.spec.axes[path]), units, path)
+
+
+def _estimate_searches(parts: Sequence[PropagationPlan]) -> None:
+    """The cost of a search is slow to estimate, and rough. So of many, a sample speaks for all."""
+    if len(parts) > _SAMPLED and parts[0].needs_search:
+        places = np.arange(_SAMPLED) * _GOLDEN % 1 * len(parts)  # in step with no axis
+        least, most = np.mean([parts[int(at)].cpu_seconds_range for at in places], axis=0)
+        for part in parts:
+            part.assume_seconds_range(float(least), float(most))
 
 
 def _steps(path: str) -> list[str]:

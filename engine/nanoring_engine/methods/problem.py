@@ -60,7 +60,7 @@ class Setup:
 
     @cached_property
     def _clean_band(self) -> Floats:
-        levels = np.linalg.eigvalsh(self.aggregate.hamiltonian) - self.aggregate.mean_energy
+        levels = self.aggregate.levels - self.aggregate.mean_energy
         return np.asarray(levels[[0, -1]].round(6))  # threads change LAPACK's last bits
 
     def band(self, margin: int) -> tuple[float, float]:

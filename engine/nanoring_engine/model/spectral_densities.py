@@ -7,7 +7,7 @@ The convention is J(ω) = π Σ_k S_k ω_k² δ(ω − ω_k), with J and ω in c
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -125,10 +125,13 @@ class Tabulated(Placed):
 Component = Annotated[DrudeLorentz | Brownian | Ohmic | Tabulated, Field(discriminator="type")]
 
 
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
+
+
 def _measure(component: Component, more: Floats) -> tuple[Floats, Floats]:
     """Ascending frequencies, and the reorganization energy that each stands for."""
     edges = np.unique(np.maximum(np.concatenate([[0], component.corners(), more]), 0))
-    x, weights = np.polynomial.legendre.leggauss(8 if len(edges) < 2000 else 4)
+    x, weights = _gauss_rule(8 if len(edges) < 2000 else 4)
     half = np.diff(edges)[:, None] / 2
     nodes = (edges[:-1, None] + half * (1 + x)).ravel()
     return nodes, (half * weights).ravel() * component.weight(nodes)

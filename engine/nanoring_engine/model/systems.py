@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -51,11 +52,22 @@ class Aggregate:
         own = np.arange(len(self.hamiltonian)) * self.copies // len(self.hamiltonian)
         return np.where(own[:, None] == own, self.dipole_constant or 0.0, self.between_copies)
 
-    @property
+    @cached_property
     def mean_energy(self) -> float:
         return float(np.diag(self.hamiltonian).mean())
 
-    @property
+    @cached_property
+    def levels(self) -> Floats:
+        return np.asarray(np.linalg.eigvalsh(self.hamiltonian), float)
+
+    @cached_property
+    def lines(self) -> tuple[Floats, Floats]:
+        """The levels, and their dipole strengths."""
+        assert self.dipoles is not None
+        levels, vectors = np.linalg.eigh(self.hamiltonian)
+        return np.asarray(levels, float), ((vectors.T @ self.dipoles) ** 2).sum(axis=1)
+
+    @cached_property
     def half_width(self) -> float:
         """A bound on how far a level lies from the mean site energy, cm⁻¹ (Gershgorin's)."""
         centred = self.hamiltonian - self.mean_energy * np.eye(len(self.hamiltonian))

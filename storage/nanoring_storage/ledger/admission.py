@@ -11,8 +11,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import delete, select, update
 
-from nanoring_engine.base.variables import Keep
-from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Plan
+from nanoring_engine.ensembles.outline import Outline
 from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.accounts import check_quotas
@@ -57,9 +56,9 @@ class _Source:
 class Admission:
     """Making one is slow for a large spec, so do that before the user is locked."""
 
-    def __init__(self, user: str, plan: Plan, settings: Settings) -> None:
+    def __init__(self, user: str, plan: Outline, settings: Settings) -> None:
         self._user, self._plan, self._settings = user, plan, settings
-        self._parts = plan.parts if isinstance(plan, CompositePlan) else []
+        self._parts = plan.parts
         self._plans = {each.fingerprint: each for each in (plan, *self._parts)}
         self._rows = {key: _row(user, each) for key, each in self._plans.items()}
 
@@ -116,12 +115,11 @@ class Admission:
             is_due = row.state in {"failed", "cancelled"} or row.id in damaged
             if is_due and row is not job:
                 self._resume(session, row)
-        if isinstance(self._plan, CompositePlan):
-            session.add_all(
-                Part(job_id=job.id, position=at, part_id=part.id, label=self._plan.label(at))
-                for at, part in enumerate(parts)
-                if at not in stored
-            )
+        session.add_all(
+            Part(job_id=job.id, position=at, part_id=part.id, label=self._plan.labels[at])
+            for at, part in enumerate(parts)
+            if at not in stored
+        )
         if job.state not in ACTIVE:
             self._resume(session, job)
         elif job.parts:
@@ -145,9 +143,9 @@ class Admission:
         for row in rows:
             if best := _best_source(row, finished[row.family]):
                 plan = self._plans[row.fingerprint]
-                assert isinstance(plan, EnsemblePlan)
+                assert plan.footprint is not None
                 row.source_id, row.chunk_size = best.id, best.chunk_size
-                row.stored_bytes = plan.with_chunk_size(best.chunk_size).stored_bytes
+                row.stored_bytes = plan.footprint.stored(plan.realizations, best.chunk_size)
 
     def _insert(self, session: Transaction, rows: Sequence[Job]) -> None:
         for row, moment in zip(rows, itertools.count(int(session.now * 1e6)), strict=False):
@@ -181,7 +179,7 @@ def set_tags(session: Transaction, job: Job, tags: Sequence[str]) -> None:
     session.add_all(JobTag(job_id=job.id, tag=tag) for tag in set(tags))
 
 
-def _row(user: str, plan: Plan) -> Job:
+def _row(user: str, plan: Outline) -> Job:
     job = Job(
         owner=user,
         fingerprint=plan.fingerprint,
@@ -192,14 +190,12 @@ def _row(user: str, plan: Plan) -> Job:
         total=plan.realizations,
         seconds_each=plan.cpu_seconds / plan.realizations,
         bytes_each=plan.bytes_each,
+        stored_bytes=plan.own_bytes,
+        family=plan.family,
+        chunk_size=plan.chunk_size,
+        parts=len(plan.parts),
+        stage="Finding the cutoffs" if plan.needs_search else None,
     )
-    if isinstance(plan, EnsemblePlan):
-        by_memory = _MERGE_BYTES // (2 * plan.kept_bytes(Keep.MEAN) + 1)
-        job.merge_every = 1 if plan.target_sem else max(1, min(_MERGE_CHUNKS, by_memory))
-        job.family, job.chunk_size = plan.family, plan.chunk_size
-        job.stored_bytes = plan.stored_bytes
-        job.stage = "Finding the cutoffs" if plan.needs_search else None
-    else:
-        assert isinstance(plan, CompositePlan)
-        job.parts, job.chunk_size, job.stored_bytes = len(plan.parts), 1, plan.own_bytes
+    if plan.footprint and not plan.has_target:
+        job.merge_every = max(1, min(_MERGE_CHUNKS, _MERGE_BYTES // (2 * plan.footprint.means + 1)))
     return job

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import bindparam, select, true
 from sqlalchemy.orm import Session
 
+from nanoring_engine.ensembles.outline import Outline, outline_of
 from nanoring_engine.ensembles.plan import Plan
 from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
 from nanoring_storage.ledger import lifecycle
@@ -41,10 +42,10 @@ class Jobs:
         self._database, self._settings = database, settings
 
     def submit(
-        self, user: str, plan: Plan, options: JobOptions, submitted: str | None = None
+        self, user: str, plan: Plan | Outline, options: JobOptions, submitted: str | None = None
     ) -> tuple[str, bool]:
         """The job's id, and whether it is new. `submitted` is the spec's JSON as it was given."""
-        admission = Admission(user, plan, self._settings)
+        admission = Admission(user, outline_of(plan), self._settings)
         with self._database.write_for(user) as session:
             job, is_new = admission.submit(session, options, submitted)
             return job.id, is_new
@@ -128,9 +129,9 @@ class Jobs:
         with self._database.read() as session:
             return _owned(session, user, job_id)
 
-    def retry(self, user: str, job_id: str, plan: Plan, damaged: Collection[str]) -> None:
+    def retry(self, user: str, job_id: str, plan: Plan | Outline, damaged: Collection[str]) -> None:
         """A job that has succeeded is computed again only if its store is among the damaged."""
-        admission = Admission(user, plan, self._settings)
+        admission = Admission(user, outline_of(plan), self._settings)
         with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             if job.outdated_warning:

@@ -9,6 +9,7 @@ from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.ensembles.batches import reduce_batch
 from nanoring_engine.ensembles.chunks import compute_chunks
 from nanoring_engine.ensembles.plan import cut
+from nanoring_engine.methods.d1 import pair_sums
 from nanoring_engine.specs import make_plan
 from support.engine import times
 from support.gpu import KINDS, TRIMER
@@ -98,3 +99,13 @@ def test_the_propagator_without_phonons(gpu, rate, times_fs):
     found = gpu.to_host(plan.method.respond(problem, gpu, lambda: None).amplitude)
     exponents = -1j * problem.times[:, None, None] * problem.full_hamiltonian()[:, None]
     np.testing.assert_allclose(found, expm(exponents) @ start[0], atol=1e-9)
+
+
+def test_the_pair_sums_in_several_launches(gpu, monkeypatch):
+    monkeypatch.setattr(pair_sums, "_LAUNCH_CORE_SECONDS", 4 * pair_sums.seconds_per_point(7, 3))
+    random, points = np.random.default_rng(0), np.array([[0, 3], [2, 0], [2, 2]])
+    x, y = (random.normal(0, 0.4, (2, n, 7, 3, 2)) @ [1, 1j] for n in (3, 4))
+    weights, on_device = random.normal(size=(2, 7, 7)), map(gpu.to_device, (x, y))
+    found = pair_sums.pair_sums(weights, *on_device, points, gpu, lambda: None)
+    expected = [pair_sums.with_arrays(*each, points) for each in zip(weights, x, y, strict=True)]
+    np.testing.assert_allclose(gpu.to_host(found), expected, rtol=1e-11)

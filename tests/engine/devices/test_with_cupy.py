@@ -26,7 +26,7 @@ SHARED = {"sm_75": 64 << 10, "sm_80": 163 << 10, "sm_90": 227 << 10}  # the most
 @pytest.mark.parametrize("kernel", [*KERNELS, *OTHER_KERNELS])
 def test_the_kernel_compiles_and_fits_its_launch(kernel, architecture, precision):
     compiled, real = compile_for(kernel, architecture, PRECISIONS[precision]), PRECISIONS[precision]
-    assert compiled.cubin_bytes > (2000 if kernel == "moments" else 10_000)
+    assert compiled.cubin_bytes > (2000 if kernel in {"moments", "pair_sums"} else 10_000)
     blocks = 4 if kernel == "d1" and architecture >= "sm_80" else 2
     assert 0 < blocks * MAX_THREADS * compiled.registers <= REGISTERS
     # D1 keeps the control of its steps on the stack, which is the price of its few registers.

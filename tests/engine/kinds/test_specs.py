@@ -68,7 +68,11 @@ def sweep(axes, **base):
         ),
         ({"kind": "absorption", "sink": {}}, "sink", "unknown field"),
         ({"kind": "absorption", "system": custom([[0]])}, "system.dipoles", "needs them"),
-        ({"kind": "spectrum_2d", "solver": {"method": "fock"}}, "solver.method", "d1 alone"),
+        (
+            {"kind": "spectrum_2d", "solver": {"method": "fock"}},
+            "solver.method",
+            "d1, heom and converged alone",
+        ),
         ({"kind": "exciton_statistics", "time": {}}, "time", "unknown field"),
         ({"kind": "check", "base": {"kind": "exciton_statistics"}}, "base", "dynamics or"),
         (sweep({"phonons.huang_rhys": [1, -1]}), "axes.phonons.huang_rhys", "Give 0"),

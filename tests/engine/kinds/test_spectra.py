@@ -225,7 +225,7 @@ def test_the_compiled_pair_sums_equal_the_plain_ones(build, pairs, depth):
     x[..., 0], y[..., 0] = 1, -8 + 50j * random.normal(size=y.shape[:2])
     work = random.normal(size=(pairs, pairs)), x, y, np.array([[0, 3], [2, 0], [2, 2]])
     found = pair_sums.compiled(*work, Cpu(build), lambda: None)
-    np.testing.assert_allclose(found, pair_sums.with_arrays(*work, np, lambda: None), rtol=1e-11)
+    np.testing.assert_allclose(found, pair_sums.with_arrays(*work), rtol=1e-11)
 
 
 @pytest.mark.parametrize("kind", ["absorption", "spectrum_2d"])

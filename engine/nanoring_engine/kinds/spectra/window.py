@@ -25,9 +25,7 @@ def band(
 
     An excitation that relaxes emits from the lowest level, with its side bands below it.
     """
-    assert system.dipoles is not None
-    levels, vectors = np.linalg.eigh(system.hamiltonian)
-    strength = ((vectors.T @ system.dipoles) ** 2).sum(axis=1)
+    levels, strength = system.lines
     # Dipoles that disorder turns far lend strength to every level.
     is_random = math.radians(spec.disorder.orientation_sigma_deg) ** 2 > _DARK
     bright = levels if is_random else levels[strength >= _DARK * strength.max()]

@@ -19,6 +19,7 @@ from nanoring_engine.base.arrays import (
     Namespace,
     squared_modulus,
 )
+from nanoring_engine.base.resuming import portion
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.devices import Device
 from nanoring_engine.methods.d1.pair_sums import pair_sums
@@ -45,7 +46,8 @@ class Pathways:
         found = device.xp.zeros((len(states), *self.factors.shape), dtype=complex)
         weights = light.orientations(self.grid.polarization)
         for at in range(len(self.grid.waiting)):
-            self._fill(found[:, :, at], at, states, weights, device, check_cancel)
+            with portion(1 / (len(self.grid.waiting) - at)):
+                self._fill(found[:, :, at], at, states, weights, device, check_cancel)
         return found
 
     def _fill(
@@ -67,7 +69,8 @@ class Pathways:
             alive = np.nonzero(np.abs(factor) > min(100 * self.tolerance, _DEAD))
             distinct, places = np.unique(i[alive] * count + j[alive], return_inverse=True)
             points = np.stack(np.divmod(distinct, count), axis=1)
-            sums = pair_sums(weights[n // 2], x, y, points, device, check_cancel)
+            with portion(1 / (4 - n)):
+                sums = pair_sums(weights[n // 2], x, y, points, device, check_cancel)
             values = sums[:, xp.asarray(places)] * xp.asarray(factor[alive])
             out[:, n][(slice(None), *map(xp.asarray, alive))] = values
 

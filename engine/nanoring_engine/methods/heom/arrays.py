@@ -64,13 +64,14 @@ class ArrayHeom:
         xp, gaps, runs = device.xp, np.diff(problem.times, prepend=0).tolist(), []
         for row, k in enumerate(problem.full_hamiltonian()):
             at: State = {"rho": self._unpacked(start[row], xp), "weight": 1.0}
-            advance, real_k = self._propagator(k, device, check_cancel), xp.asarray(k.real.copy())
+            advance, real_k = (
+                self._propagator(k, self._block is Block.DENSITY, device, check_cancel),
+                xp.asarray(k.real.copy()),
+            )
             with portion(1 / (len(start) - row)):
                 for output in turns(len(gaps), at, [density.OUTPUT]):
-                    rho, weight = advance(at["rho"], gaps[output]), at["weight"]
-                    if self._block is Block.DENSITY:  # keeps the tolerance relative under a sink
-                        trace = float(rho[0].diagonal().real.sum())
-                        rho, weight = rho / trace, weight * trace
+                    rho, kept = advance(at["rho"], gaps[output])
+                    weight = at["weight"] * kept
                     if not float(squared_modulus(rho[0]).sum()) < 2:
                         raise unstable(problem, self._solver, row, output)
                     at |= {"rho": rho, "weight": weight}
@@ -86,10 +87,10 @@ class ArrayHeom:
         xp, gaps, runs = device.xp, np.diff(leg.times_fs * RAD_PER_FS, prepend=0).tolist(), []
         for row, k in enumerate(leg.hamiltonian):
             at: State = {"rho": self._unpacked(leg.start[row], xp)}
-            advance = self._propagator(k, device, check_cancel)
+            advance = self._propagator(k, False, device, check_cancel)
             with portion(1 / (len(leg.start) - row)):
                 for output in turns(len(gaps), at, [density.OUTPUT]):
-                    at["rho"] = rho = advance(at["rho"], gaps[output])
+                    at["rho"] = rho = advance(at["rho"], gaps[output])[0]
                     kept = (
                         rho.real + rho.imag if self._block is Block.DENSITY else rho.swapaxes(1, 2)
                     )
@@ -105,8 +106,10 @@ class ArrayHeom:
         return rho
 
     def _propagator(
-        self, k: HostArray, device: Device, check_cancel: CancelCheck
-    ) -> Callable[[DeviceArray, float], DeviceArray]:
+        self, k: HostArray, is_rescaled: bool, device: Device, check_cancel: CancelCheck
+    ) -> Callable[[DeviceArray, float], tuple[DeviceArray, float]]:
+        """From a state and a time, the later state and the factor by which it has been divided. To
+        keep its trace at 1 keeps the tolerance relative to what a sink has left."""
         sides = [hamiltonian_of(k, count) for count in self._block.value]
         fastest = sum(float(abs(each).sum(axis=1).max()) for each in (self._generator, *sides))
         (left, right), bath = map(device.xp.asarray, sides), device.sparse(self._generator)
@@ -115,16 +118,19 @@ class ArrayHeom:
         def derivative(x: DeviceArray) -> DeviceArray:
             return (bath @ x.ravel()).reshape(x.shape) - 1j * (left @ x - x @ right.conj())
 
-        def advance(rho: DeviceArray, gap: float) -> DeviceArray:
-            steps, at = math.ceil(gap * fastest / _LONGEST_STEP), {"rho": rho}
-            for _ in turns(steps, at, ["rho"]):
+        def advance(rho: DeviceArray, gap: float) -> tuple[DeviceArray, float]:
+            steps, at = math.ceil(gap * fastest / _LONGEST_STEP), {"rho": rho, "kept": 1.0}
+            for _ in turns(steps, at, ["rho", "kept"]):
                 term, order = at["rho"], 0
                 while small < float(squared_modulus(term).sum()) < _HOPELESS:
                     order += 1
                     term = derivative(term) * (gap / steps / order)
                     at["rho"] = at["rho"] + term
+                if is_rescaled:
+                    trace = float(at["rho"][0].diagonal().real.sum())
+                    at.update(rho=at["rho"] / trace, kept=at["kept"] * trace)
                 check_cancel()
-            return at["rho"]
+            return at["rho"], at["kept"]
 
         return advance
 

@@ -11,7 +11,7 @@ where Ω is about the highest frequency of the system. So it is a relative error
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -54,7 +54,7 @@ def expand(phonons: SpectralDensity, band: float, duration: float, bath_terms: i
     return _correlation(text, band, duration).expansion(bath_terms)
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=128)
 def _correlation(text: str, band: float, duration: float) -> "_Correlation":
     phonons = SpectralDensity.model_validate_json(text)
     return _Correlation(phonons.components, phonons.temperature_k, band, duration)
@@ -80,8 +80,9 @@ class _Correlation:
             self._is_fitted = self._error(self._pade(_COLD_POLES)) > _COLD_ERROR
         if self._is_fitted:
             self._exact = self._by_quadrature()
+        self.expansion = cache(self._expansion)
 
-    def expansion(self, bath_terms: int) -> Expansion:
+    def _expansion(self, bath_terms: int) -> Expansion:
         series = self._fitted(bath_terms) if self._is_fitted else self._pade(bath_terms)
         return Expansion(real_terms(series), self._error(series))
 

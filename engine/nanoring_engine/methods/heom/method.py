@@ -31,7 +31,12 @@ from nanoring_engine.methods.heom.expansion import Expansion, expand
 from nanoring_engine.methods.heom.fused import MOST_OUTPUTS
 from nanoring_engine.methods.heom.pathways import Pathways
 from nanoring_engine.methods.heom.propagators import Propagators
-from nanoring_engine.methods.heom.solution import HeomResponse, HeomSolution, check_bounds
+from nanoring_engine.methods.heom.solution import (
+    MOST_OUT_OF_BOUNDS,
+    HeomResponse,
+    HeomSolution,
+    check_bounds,
+)
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.heom.stationary import WEAKEST_COUPLING, Stationary, is_split
 from nanoring_engine.methods.light import Molecules
@@ -48,6 +53,11 @@ _BYTES_PER_LINK = 220  # at the peak, while the tables are built
 def _most_negative(xp: Namespace, run: HeomSolution) -> DeviceArray:
     """(B, T)"""
     return xp.maximum((-run.population).max(axis=2), 0)
+
+
+def _unless_small(excess: DeviceArray, device: Device) -> HostArray:
+    """Nothing, if all is within the bounds: a GPU then sends one number."""
+    return np.zeros((0, 0)) if float(excess.max()) <= MOST_OUT_OF_BOUNDS else device.to_host(excess)
 
 
 class Heom(ThirdOrder, Emitting):
@@ -182,7 +192,7 @@ class Heom(ThirdOrder, Emitting):
         remainder = (run.population * device.xp.asarray(shift)).sum(axis=2)
         run = replace(run, interaction_energy=run.interaction_energy + remainder)
         excess = device.xp.maximum(_most_negative(device.xp, run), run.norm() - 1)
-        check_bounds(problem, self.solver, device.to_host(excess))
+        check_bounds(problem, self.solver, _unless_small(excess, device))
         return run
 
     def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> HeomResponse:
@@ -194,7 +204,7 @@ class Heom(ThirdOrder, Emitting):
     ) -> HeomResponse:
         run = HeomResponse(problem.times_fs, **self._observe(problem, start, device, check_cancel))
         excess = device.xp.sqrt(squared_modulus(run.amplitude).sum(axis=2)) - 1
-        check_bounds(problem, self.solver, device.to_host(excess))
+        check_bounds(problem, self.solver, _unless_small(excess, device))
         return run
 
     def emission(
