@@ -219,7 +219,6 @@ def test_the_admin_s_page(page, service, client):
     expect(page.get_by_role("row", name=job.id)).to_contain_text("cancelled by admin")
     page.get_by_role("row", name=name).get_by_role("button", name="Quota").click()
     expect(page.get_by_role("row", name=name).first).to_contain_text("of 10 GB")
-    page.screenshot(path="/tmp/admin.png", full_page=True)
     page.get_by_label("Of the user").fill(name)
     page.get_by_role("button", name="Dry run").click()
     expect(page.get_by_role("status")).to_contain_text("would delete 1 job")
