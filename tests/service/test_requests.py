@@ -9,6 +9,7 @@ import pytest
 
 from support.fixtures import on_sqlite
 from support.jobs import SMALL
+from support.service import Service
 
 SPEC = '{"spec": {"kind": "dynamics", %s}}'
 
@@ -116,6 +117,22 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(
         f'[[operations]]\ninclude-method = "GET"\ninclude-path-regex = "^/v1/jobs/"\n'
         f'parameters = {{ id = "{job.id}", wait = 0 }}\n'
     )
+    left_out = ("revoke_token", "delete_job", "delete_own_jobs")
+    schemathesis(service, token, tmp_path, *(f"--exclude-operation-id={each}" for each in left_out))
+
+
+def test_nor_as_the_admin(tmp_path, new_url):
+    with Service(tmp_path, workers=0, database_url=new_url()) as service:
+        with service.client(service.client().issue_token("student1")["token"]) as client:
+            job = client.submit(SMALL)
+        (tmp_path / "schemathesis.toml").write_text(
+            f'[parameters]\nid = "{job.id}"\nname = "student1"\n'
+        )
+        routes = "--include-path-regex=^/v1/(admin|users|tokens|deletions)"
+        schemathesis(service, service.token, tmp_path, routes)
+
+
+def schemathesis(service, token, folder, *options):
     checks = "not_a_server_error,status_code_conformance,content_type_conformance"
     checks += ",response_schema_conformance"
     run = subprocess.run(
@@ -130,9 +147,9 @@ def test_schemathesis_finds_no_server_error_and_no_reply_off_its_schema(
                 "--suppress-health-check",
                 "all",
             ),
-            *("--exclude-operation-id", "revoke_token", "--exclude-operation-id", "delete_job"),
+            *options,
         ],
-        cwd=tmp_path,
+        cwd=folder,
         capture_output=True,
         text=True,
     )
