@@ -12,6 +12,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from nanoring_api.helpers import Helpers
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.waiting import Waiters
+from nanoring_engine.base.validation import WORD
 from nanoring_storage.constants import ADMIN
 from nanoring_storage.errors import ForbiddenError, UnknownTokenError
 from nanoring_storage.settings import Settings
@@ -76,5 +77,4 @@ async def _admin(user: Caller) -> str:
 
 Admin = Annotated[str, Depends(_admin)]
 # Text that could be no id or name never reaches the database, which may not take every character.
-WORD = r"^[A-Za-z0-9][A-Za-z0-9._@-]*$"
 JobId = Annotated[str, Path(alias="id", pattern=WORD, max_length=64, description="The job's id.")]

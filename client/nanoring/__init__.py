@@ -17,6 +17,7 @@ from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError,
 
 if TYPE_CHECKING:
     from nanoring._client import Client
+    from nanoring._collect import collect
     from nanoring._job import Job
     from nanoring._local import plot, simulate
 
@@ -32,13 +33,20 @@ __all__ = [
     "SolverError",
     "SpecError",
     "UnreachableError",
+    "collect",
     "import_file",
     "load_spec",
     "plot",
     "simulate",
 ]
 
-_HOMES = {"Client": "_client", "Job": "_job", "plot": "_local", "simulate": "_local"}
+_HOMES = {
+    "Client": "_client",
+    "Job": "_job",
+    "collect": "_collect",
+    "plot": "_local",
+    "simulate": "_local",
+}
 
 
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, Self, cast
 
+from nanoring import _display
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
 from nanoring._imports import File, report, source_of
@@ -62,7 +63,7 @@ class Client:
     def estimate(self, spec: SpecLike) -> replies.Estimate:
         """Check a spec, and give its cost and size. Nothing is run."""
         reply = self._connection.json("POST", "/v1/estimates", {"spec": load_spec(spec)})
-        return cast(replies.Estimate, reply)
+        return cast(replies.Estimate, _display.Estimate(reply))
 
     def check(
         self,
@@ -92,6 +93,15 @@ class Client:
     def job(self, job_id: str) -> Job:
         return Job(self._connection, self._connection.json("GET", f"/v1/jobs/{segment(job_id)}"))
 
+    def _jobs_starting_with(self, prefix: str) -> list[Job]:
+        """Up to two of one's own, and of the shared ones. Ids are hexadecimal."""
+        asked = (
+            {"scope": scope, "before": f"{prefix}z", "limit": 2} for scope in ("mine", "shared")
+        )
+        pages = (self._connection.json("GET", "/v1/jobs", **query)["jobs"] for query in asked)
+        found = {job["id"]: job for page in pages for job in page if job["id"].startswith(prefix)}
+        return [Job(self._connection, each) for each in found.values()]
+
     def jobs(
         self,
         *,
@@ -104,7 +114,7 @@ class Client:
         """Your jobs, or with `shared` the group's, newest first. `name` matches a part."""
         query = {"state": state, "kind": kind, "tag": tag, "name": name}
         pages = self._pages("/v1/jobs", scope="shared" if shared else "mine", **query)
-        return (Job(self._connection, each) for each in pages)
+        return _display.Jobs(Job(self._connection, each) for each in pages)
 
     def _pages(self, path: str, **query: Any) -> Iterator[Any]:
         before = None

@@ -10,7 +10,7 @@ from urllib.parse import quote
 
 import httpx
 
-from nanoring._errors import ServiceError, UnreachableError
+from nanoring._errors import RefusedSpecError, ServiceError, UnreachableError
 from nanoring_engine import VERSION
 from nanoring_engine.base.errors import Mistake, printable
 
@@ -93,7 +93,10 @@ def _refusal(reply: httpx.Response) -> ServiceError:
     try:
         problem = reply.json()
         mistakes = [Mistake(**each) for each in problem["errors"]]
-        return kind(problem["detail"], reply.status_code, mistakes)
+        detail = problem["detail"]
+        if reply.status_code == 401:  # the service's own remedy is a header
+            detail = detail.partition(" Send ")[0] + " Set NANORING_TOKEN; the admin issues them."
+        return (RefusedSpecError if mistakes else kind)(detail, reply.status_code, mistakes)
     except (ValueError, KeyError, TypeError):
         message = f"{reply.url} answered {reply.status_code}, and not as nanoring does."
         return kind(message, reply.status_code)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from nanoring_engine.base.errors import Mistake, NanoringError
+from nanoring_engine.base.errors import Mistake, NanoringError, SpecError
 
 
 class ServiceError(NanoringError):
@@ -14,6 +14,16 @@ class ServiceError(NanoringError):
     def __init__(self, message: str, status: int = 0, mistakes: Sequence[Mistake] = ()) -> None:
         super().__init__(message)
         self.status, self.mistakes = status, list(mistakes)
+
+
+class RefusedSpecError(ServiceError, SpecError):
+    """So that one `except` serves a `Client` and `simulate`."""
+
+    def __init__(self, message: str, status: int = 0, mistakes: Sequence[Mistake] = ()) -> None:
+        NanoringError.__init__(self, message)
+        self.status, self.mistakes = status, list(mistakes)
+
+    __str__ = NanoringError.__str__
 
 
 class UnreachableError(ServiceError):

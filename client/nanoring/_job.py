@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
+from nanoring._display import Picture, job_table
 from nanoring._errors import JobError
 from nanoring._imports import measured_file
 from nanoring._progress import progress_bar
-from nanoring._replies import cancellation
+from nanoring._words import state_of
+from nanoring_engine.base.errors import refusal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +31,9 @@ class Job:
     def __repr__(self) -> str:
         done, total = self.progress["done"], self.progress["total"]
         return f"<nanoring.Job {self.id}: {self.state}, {done} of {total}>"
+
+    def _repr_html_(self) -> str:
+        return job_table(self.status)
 
     @property
     def status(self) -> replies.Status:
@@ -90,7 +95,7 @@ class Job:
                     raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} s: {note}")
                 hold = hold or _SHOWN_POLL
         if self.state != "succeeded":
-            ending = f"failed. {self.error}" if self.error else f"was {cancellation(self.status)}."
+            ending = f"failed. {self.error}" if self.error else f"was {state_of(self.status)}."
             raise JobError(f"Job {self.id} {ending}", self.id, self.state)
         return self
 
@@ -144,12 +149,32 @@ class Job:
             return partial_dataset(contents, self.read)
         return open_dataset(self._read_key)
 
-    def download(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def download(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, variable: str | None = None
+    ) -> Path:
         """Save the result: as NetCDF if the name ends in .nc, as a zipped Zarr store if in .zip,
-        and otherwise as a Zarr folder."""
-        from nanoring._results import save
+        and otherwise as a Zarr folder. If it ends in .csv it gets one `variable`, by default the
+        first that the overview shows."""
+        from nanoring._results import save, save_table
 
+        if Path(path).suffix.lower() == ".csv":
+            return save_table(self._as_csv(variable), Path(path), overwrite)
+        if variable is not None:
+            raise refusal(
+                "variable", variable, "only CSV holds a single one", "End the name in .csv."
+            )
         return save(self._read_key, Path(path), overwrite)
+
+    def _as_csv(self, variable: str | None) -> bytes:
+        from nanoring_engine.specs import make_plan
+
+        if variable is None:
+            held = self.contents()["variables"]
+            variable = next(
+                name for name in (*make_plan(self.spec).pictured, *held) if name in held
+            )
+        path = f"{self._path}/results/{segment(variable)}"
+        return self._connection.request("GET", path, {"format": "csv"}).content
 
     def plot(
         self,
@@ -168,11 +193,10 @@ class Job:
             "units": None if units == "cm-1" else units,
         }
         if (file := measured_file(measured, **reading)) is None:
-            return self._connection.request("GET", f"{self._path}/plot", query).content
+            return Picture(self._connection.request("GET", f"{self._path}/plot", query).content)
         files = {"measured": (file.source.name, file.source.stored)}
-        return self._connection.request(
-            "POST", f"{self._path}/plot", query | reading, files=files
-        ).content
+        reply = self._connection.request("POST", f"{self._path}/plot", query | reading, files=files)
+        return Picture(reply.content)
 
     def _read_key(self, key: str) -> bytes:
         return self._connection.request("GET", f"{self._path}/zarr/{key}").content

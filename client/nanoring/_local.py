@@ -12,6 +12,7 @@ from nanoring_engine.ensembles import simulation
 from nanoring_engine.specs import make_plan
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -32,6 +33,7 @@ def plot(
     dataset: xr.Dataset,
     variable: str | None = None,
     *,
+    ax: "Axes | None" = None,
     units: Literal["cm-1", "nm"] = "cm-1",
     measured: File | None = None,
     measured_units: str | None = None,
@@ -39,6 +41,8 @@ def plot(
     measured_table: str | None = None,
 ) -> "Figure":
     """The picture of one variable, or the overview, as the command line and the service draw it.
+
+    With `ax`, the first panel is drawn into those Matplotlib axes.
 
     `units` are those of a spectrum's axes. `measured` is the file of a spectrum to lay over the
     computed one. The other options say how to read it, where the file leaves that open: its axis in
@@ -52,4 +56,4 @@ def plot(
         measured_columns=measured_columns,
         measured_table=measured_table,
     )
-    return draw(dataset, variable, units, file)
+    return draw(dataset, variable, units, file, ax)

@@ -140,9 +140,3 @@ class Deletion(TypedDict):
     count: int
     stored_bytes: int
     jobs: list[JobOutline]
-
-
-def cancellation(status: Status) -> str:
-    """Of a cancelled job: who did it, unless its owner did."""
-    by = status.get("cancelled_by")
-    return "cancelled" if by in {None, status["owner"]} else f"cancelled by {by}"

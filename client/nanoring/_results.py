@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nanoring._imports import FileWarning
 from nanoring._replies import Contents
 from nanoring_engine.base.errors import NanoringError
 from nanoring_storage.store.zarr_layout import METADATA, arrays_of, keys_of
@@ -56,6 +58,9 @@ def partial_dataset(contents: Contents, read: Callable[[str], xr.DataArray]) -> 
 
 
 def save(read: ReadKey, path: Path, overwrite: bool) -> Path:
+    if path.suffix not in {"", ".zarr", ".nc", ".zip"}:
+        doubt = f"{path} becomes a Zarr folder. Did you mean .zarr, .zarr.zip, .nc or .csv?"
+        warnings.warn(doubt, FileWarning, stacklevel=3)
     with _replacing(path, overwrite) as draft:
         if path.suffix == ".nc":
             _without_complex(open_dataset(read)).to_netcdf(draft, engine="h5netcdf")
@@ -64,6 +69,12 @@ def save(read: ReadKey, path: Path, overwrite: bool) -> Path:
             shutil.move(shutil.make_archive(str(draft), "zip", draft.parent, path.stem), draft)
         else:
             _copy_store(read, draft)
+    return path
+
+
+def save_table(content: bytes, path: Path, overwrite: bool) -> Path:
+    with _replacing(path, overwrite) as draft:
+        draft.write_bytes(content)
     return path
 
 
@@ -109,3 +120,11 @@ def _without_complex(dataset: xr.Dataset) -> xr.Dataset:
             parts = {f"{name}_real": array.real, f"{name}_imag": array.imag}
             dataset = dataset.drop_vars([name]).assign(parts)
     return dataset
+
+
+def open_result(path: Path) -> xr.Dataset:
+    path.stat()
+    try:
+        return xr.open_dataset(path, engine="zarr" if path.is_dir() else "h5netcdf")
+    except (OSError, ValueError, KeyError):
+        raise NanoringError(f"{path} is no Zarr store or NetCDF file.") from None

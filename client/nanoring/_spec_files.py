@@ -1,5 +1,6 @@
 """A spec as JSON holds it, from a mapping or a file, with the files that it names read in."""
 
+import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ SpecLike: TypeAlias = Mapping[str, Any] | File
 
 def load_spec(spec: SpecLike) -> dict[str, Any]:
     """Plain JSON data, from a mapping that may hold arrays, or from a JSON, YAML or TOML file.
+    A saved result, as a Zarr folder or a NetCDF file, gives its own spec.
 
     Its `system` and `phonons` may be `{"file": PATH, …}` with the options of `import_file`, and a
     tabulated density may have a `file` and its options too. Paths count from the spec
@@ -22,10 +24,20 @@ def load_spec(spec: SpecLike) -> dict[str, Any]:
 
     folder, data = Path(), spec
     if isinstance(spec, str | os.PathLike):
-        folder, data = Path(spec).parent, _document(spec)
+        is_result = Path(spec).is_dir() or Path(spec).suffix == ".nc"
+        folder, data = Path(spec).parent, _spec_of_result(spec) if is_result else _document(spec)
     if not isinstance(data, Mapping):
         raise refusal("spec", data, "not an object", 'Give fields, starting with "kind".')
     return _with_files(as_json_data(data), folder)
+
+
+def _spec_of_result(path: File) -> Any:
+    from nanoring._results import open_result
+
+    try:
+        return json.loads(open_result(Path(path).expanduser()).attrs["spec"])
+    except (KeyError, TypeError, ValueError):
+        raise refusal("spec", str(path), "holds no spec", "Give a result of nanoring.") from None
 
 
 def _document(path: File) -> Any:

@@ -50,7 +50,7 @@ class Results:
         if job.store_digest is None:
             raise ConflictError(
                 f"The job is {job.state}, and its store exists only once it has succeeded. "
-                "The mean so far is under /results."
+                "Until then its mean so far can be read and drawn."
             )
         return self._open(job.id, job.store_digest, job.outdated_warning, job.finished_at)
 

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Depends, Path, Query
 from pydantic import Field
 
 from nanoring_api.bodies import body, describe
-from nanoring_api.context import WORD, Admin, Caller, TheService
+from nanoring_api.context import Admin, Caller, TheService
 from nanoring_api.job_models import Reply, moment
 from nanoring_api.problems import documented
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import Model
+from nanoring_engine.base.validation import WORD, Model
 from nanoring_storage.constants import ADMIN
 from nanoring_storage.ledger import schema
 from nanoring_storage.quantities import Size, Span, seconds_of

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Depends, Query
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from nanoring_api.bodies import body, describe
-from nanoring_api.context import WORD, Admin, Caller, JobId, Service, TheService
+from nanoring_api.context import Admin, Caller, JobId, Service, TheService
 from nanoring_api.job_models import Progress, Reply, fields_of, moment
 from nanoring_api.problems import documented
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import ONE_LINE, Model
+from nanoring_engine.base.validation import ONE_LINE, WORD, Model
 from nanoring_storage.errors import NotFoundError
 from nanoring_storage.ledger.cleanup import ENDED, Choice
 from nanoring_storage.ledger.oversight import Overseen

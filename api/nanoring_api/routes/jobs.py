@@ -11,10 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from nanoring_api import job_models as models
 from nanoring_api import planning
 from nanoring_api.bodies import body, describe, read_bytes
-from nanoring_api.context import WORD, Caller, JobId, Service, TheService
+from nanoring_api.context import Caller, JobId, Service, TheService
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.problems import documented
-from nanoring_engine.base.validation import ONE_LINE
+from nanoring_engine.base.validation import ONE_LINE, WORD
 from nanoring_engine.examples import examples
 from nanoring_storage.ledger.jobs import Filter
 from nanoring_storage.ledger.schema import ACTIVE, State

@@ -18,7 +18,6 @@ app = typer.Typer(
     epilog="Exit codes: 0 done; 1 the job failed or was cancelled; 2 a mistake in the command, a "
     "spec or a file; 3 the service or a device is missing, or refused; 130 interrupted.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},

@@ -6,7 +6,8 @@ import typer
 from rich.filesize import decimal
 
 from nanoring import _replies as replies
-from nanoring._cli.output import AsJson, connect, duration, print_json, print_records, print_table
+from nanoring._cli.output import AsJson, connect, print_json, print_records, print_table
+from nanoring._words import duration
 
 commands = typer.Typer()
 tokens = typer.Typer(help="Issue, list and revoke tokens.", no_args_is_help=True)

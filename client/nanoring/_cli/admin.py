@@ -6,13 +6,15 @@ from typing import Annotated, Any
 import typer
 from rich.filesize import decimal
 
-from nanoring._cli.output import AsJson, JobId, connect, duration, print_json, print_table
+from nanoring._cli.output import AsJson, connect, print_json, print_table
 from nanoring._replies import AdminJob, Deletion, State
+from nanoring._words import duration
 
 commands = typer.Typer()
 admin = typer.Typer(help="For the admin: everybody's jobs.", no_args_is_help=True)
 commands.add_typer(admin, name="admin")
 
+JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
 Owner = Annotated[str | None, typer.Option(help="Only this user's jobs.")]
 OlderThan = Annotated[str | None, typer.Option(help="Since the job ended, such as 90d or 12h.")]
 States = Annotated[

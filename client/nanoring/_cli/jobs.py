@@ -1,13 +1,16 @@
 """Commands about the jobs on a service."""
 
+from datetime import datetime
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.filesize import decimal
 
+from nanoring._cli.inputs import find_job, read_spec
 from nanoring._cli.output import (
     AsJson,
+    Changes,
     JobId,
     SpecFile,
     connect,
@@ -15,9 +18,11 @@ from nanoring._cli.output import (
     print_records,
     print_status,
     print_table,
+    say,
 )
 from nanoring._errors import JobError
 from nanoring._replies import DeviceChoice, State, Status
+from nanoring_engine.base.errors import printable
 
 if TYPE_CHECKING:
     from nanoring._job import Job
@@ -44,6 +49,7 @@ def wait_for(job: "Job", as_json: bool) -> "Job":
 @commands.command(epilog="Example: `job=$(nanoring submit lh2.json --tag draft)`")
 def submit(
     spec: SpecFile,
+    changes: Changes = None,
     name: Name = None,
     tags: Tags = None,
     priority: Priority = None,
@@ -54,7 +60,13 @@ def submit(
 ) -> None:
     """Queue a job, and print its id."""
     job = connect().submit(
-        spec, name=name, tags=tags, priority=priority, device=device, shared=shared, keep=keep
+        read_spec(spec, changes),
+        name=name,
+        tags=tags,
+        priority=priority,
+        device=device,
+        shared=shared,
+        keep=keep,
     )
     if as_json:
         print_json(job.status)
@@ -63,9 +75,9 @@ def submit(
 
 
 @commands.command(epilog="Example: `nanoring estimate lh2.json`")
-def estimate(spec: SpecFile, as_json: AsJson = False) -> None:
+def estimate(spec: SpecFile, changes: Changes = None, as_json: AsJson = False) -> None:
     """Check a spec, and print its cost and size."""
-    cost = connect().estimate(spec)
+    cost = connect().estimate(read_spec(spec, changes))
     if as_json:
         print_json(cost)
     else:
@@ -90,16 +102,29 @@ def list_jobs(
     """List your jobs, newest first."""
     found = connect().jobs(state=state, kind=kind, tag=tag, name=name, shared=shared)
     jobs = [job.status for job in islice(found, limit)]
+    if next(found, None):
+        say(f"These are the newest {limit}. Raise --limit for more.")
     if as_json:
         print_json(jobs)
         return
     print_table(
-        ("id", "state", "progress", "kind", "name"),
+        ("id", "state", "progress", "kind", "submitted", "name"),
         (
-            (j["id"], _state(j), "{done}/{total}".format(**j["progress"]), j["kind"], j["name"])
+            (
+                j["id"],
+                _state(j),
+                "{done}/{total}".format(**j["progress"]),
+                j["kind"],
+                _day(j),
+                j["name"],
+            )
             for j in jobs
         ),
     )
+
+
+def _day(job: Status) -> str:
+    return f"{datetime.fromisoformat(job['created_at']).astimezone():%Y-%m-%d %H:%M}"
 
 
 def _state(job: Status) -> str:
@@ -110,20 +135,24 @@ def _state(job: Status) -> str:
 @commands.command(epilog="Example: `nanoring status $job --json`")
 def status(job: JobId, as_json: AsJson = False) -> None:
     """Print a job's state and summaries."""
-    print_status(connect().job(job).status, as_json)
+    print_status(find_job(job).status, as_json)
 
 
 @commands.command(epilog="Example: `nanoring watch $job && nanoring fetch $job lh2.zarr`")
 def watch(job: JobId, as_json: AsJson = False) -> None:
     """Show a job's progress until it ends. Ctrl-C leaves the job running."""
-    print_status(wait_for(connect().job(job), as_json).status, as_json)
+    print_status(wait_for(find_job(job), as_json).status, as_json)
 
 
 @commands.command(epilog="Example: `nanoring update $job --shared --priority 10`")
 def update(
     job: JobId,
     name: Name = None,
-    tags: Tags = None,
+    tags: Annotated[
+        list[str] | None, typer.Option("--tag", help="Replaces all its tags. It may be repeated.")
+    ] = None,
+    add_tag: Annotated[list[str] | None, typer.Option(help="One more tag.")] = None,
+    remove_tag: Annotated[list[str] | None, typer.Option(help="One tag less.")] = None,
     priority: Priority = None,
     device: Device = None,
     shared: Shared = None,
@@ -131,7 +160,14 @@ def update(
     as_json: AsJson = False,
 ) -> None:
     """Rename, tag, share or keep a job, or change its priority or device."""
-    found = connect().job(job)
+    found = find_job(job)
+    before = found.status["tags"]
+    if tags is not None and (lost := sorted(set(before) - set(tags))):
+        say(f"--tag replaces the tags {printable(', '.join(lost))}. --add-tag would keep them.")
+    if add_tag or remove_tag:
+        tags = sorted(
+            {*(before if tags is None else tags), *(add_tag or ())} - {*(remove_tag or ())}
+        )
     found.update(name=name, tags=tags, priority=priority, device=device, shared=shared, keep=keep)
     print_status(found.status, as_json)
 
@@ -139,19 +175,19 @@ def update(
 @commands.command(epilog="Example: `nanoring cancel $job`")
 def cancel(job: JobId, as_json: AsJson = False) -> None:
     """Stop a job. Its finished chunks are kept."""
-    print_status(connect().job(job).cancel().status, as_json)
+    print_status(find_job(job).cancel().status, as_json)
 
 
 @commands.command(epilog="Example: `nanoring retry $job`")
 def retry(job: JobId, as_json: AsJson = False) -> None:
     """Go on with a failed or cancelled job from its finished chunks."""
-    print_status(connect().job(job).retry().status, as_json)
+    print_status(find_job(job).retry().status, as_json)
 
 
 @commands.command(epilog="Example: `nanoring delete $job`")
 def delete(job: JobId) -> None:
     """Remove a job and all that it has stored."""
-    connect().job(job).delete()
+    find_job(job).delete()
 
 
 @commands.command(epilog="Example: `nanoring workers`")

@@ -1,7 +1,6 @@
 """What commands print. Results go to standard output, and everything else to standard error."""
 
 import json
-import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
@@ -13,17 +12,27 @@ from rich.table import Table
 from rich.text import Text
 
 from nanoring._errors import JobError, ServiceError
-from nanoring._replies import Status, Summary, cancellation
+from nanoring._replies import Status
+from nanoring._words import progress_of, state_of, summaries
 from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError, printable
 
 if TYPE_CHECKING:
     from nanoring._client import Client
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-JobId = Annotated[str, typer.Argument(metavar="JOB", help="The job's id.")]
-SpecFile = Annotated[str, typer.Argument(metavar="SPEC", help="A JSON, YAML or TOML file.")]
-
-_TRUNCATION = "_truncation_error"
+JobId = Annotated[
+    str, typer.Argument(metavar="JOB", help="Its id, the start of that, or its name.")
+]
+SpecFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="SPEC", help="A JSON, YAML or TOML file, a saved result, or - to read it in."
+    ),
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", help="FIELD=VALUE, such as phonons.huang_rhys=1. It may be repeated."),
+]
 
 
 class Exit(IntEnum):
@@ -81,19 +90,13 @@ def print_status(status: Status, as_json: bool) -> None:
         print_json(status)
         print_warnings(status["warnings"])
         return
-    done, total = status["progress"]["done"], status["progress"]["total"]
-    state = cancellation(status) if status["state"] == "cancelled" else status["state"]
-    fraction = status["progress"].get("fraction", 0)
-    within = f" ({fraction:.0%})" * (fraction * total > done + 0.01)
-    print(f"Job {status['id']}: {state}, {done} of {total} realizations{within}")
+    print(f"Job {status['id']}: {state_of(status)}, {progress_of(status)}")
     if expires_at := status.get("expires_at"):
         print(f"It will be deleted on {expires_at[:10]}, unless you update it with --keep.")
     for line in filter(None, (status["waiting_for"], status.get("stage"), status["error"])):
         print(printable(line, 2000))
-    if summary := status["summary"]:
-        names = [name for name in summary if not name.endswith(_TRUNCATION)]
-        rows = ((name, _shown(summary[name], summary.get(name + _TRUNCATION))) for name in names)
-        print_table(("summary", "value"), rows)
+    if status["summary"]:
+        print_table(("summary", "value"), summaries(status))
     print_warnings(status["warnings"])
 
 
@@ -102,24 +105,3 @@ def print_warnings(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
         complain(warning, "Warning")
-
-
-def _shown(summary: Summary, truncation: Summary | None) -> str:
-    value, error = summary["value"], summary["sem"]
-    if value is None:
-        return f"none: {summary['reason']}"
-    text = with_error(value, error) + ("" if summary["units"] == "1" else f" {summary['units']}")
-    return f"{text}, truncation error {truncation['value']:.2g}" if truncation else text
-
-
-def with_error(value: float, error: float | None) -> str:
-    if not error or error < 1e-9 * abs(value):
-        return f"{value:.4g}"
-    places = max(0, 1 - math.floor(math.log10(error)))  # two digits of the error
-    return f"{value:.{places}f} ± {error:.{places}f}"
-
-
-def duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{seconds:.2g} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

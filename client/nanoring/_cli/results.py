@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nanoring._cli.output import AsJson, JobId, connect, print_json, print_warnings
+from nanoring._cli.inputs import find_job
+from nanoring._cli.output import AsJson, JobId, print_json, print_warnings
 from nanoring._imports import measured_file
 from nanoring_engine.base.errors import NanoringError
 
@@ -46,20 +47,24 @@ def fetch(
     path: Annotated[
         Path | None,
         typer.Argument(
-            help="NAME.zarr, NAME.zarr.zip, or NAME.nc for NetCDF. By default JOB.zarr."
+            help="NAME.zarr, NAME.zarr.zip, NAME.nc for NetCDF, or NAME.csv. By default JOB.zarr."
         ),
+    ] = None,
+    variable: Annotated[
+        str | None, typer.Option(help="For CSV. By default the first that the overview shows.")
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what is there.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Download a result."""
-    found = connect().job(job)
-    _report(found.download(path or f"{found.id}.zarr", overwrite=overwrite), as_json)
+    """Download a result, or one of its variables as CSV."""
+    found = find_job(job)
+    path = path or Path(f"{found.id}.zarr")
+    _report(found.download(path, overwrite=overwrite, variable=variable), as_json)
 
 
 @commands.command(epilog="Example: `nanoring plot results/lh2.zarr superradiance --out s.svg`")
 def plot(
-    source: Annotated[str, typer.Argument(help="A job's id, or a saved result.")],
+    source: Annotated[str, typer.Argument(help="A job, or a saved result.")],
     variable: Annotated[str | None, typer.Argument(help="By default an overview.")] = None,
     out: Annotated[Path | None, typer.Option(help="A .png, .svg or .pdf file.")] = None,
     units: Annotated[str, typer.Option(help="Of a spectrum's axes: cm-1 or nm.")] = "cm-1",
@@ -79,25 +84,17 @@ def plot(
     as_json: AsJson = False,
 ) -> None:
     """Draw a result, or a running job's mean so far."""
+    from nanoring._results import open_result
+
     file = measured_file(
         measured,
         measured_units=measured_units,
         measured_columns=measured_columns,
         measured_table=measured_table,
     )
-    is_job = source.isalnum() and not Path(source).exists()
-    dataset = connect().job(source).dataset() if is_job else _open(Path(source))
+    is_file = Path(source).exists() or "/" in source or source.endswith((".zarr", ".nc", ".zip"))
+    dataset = open_result(Path(source)) if is_file else find_job(source).dataset()
     out = out or Path("-".join(filter(None, (Path(source).stem, variable))) + ".png")
     save_picture(dataset, variable, out, units, file)
     print_warnings(file.source.warnings if file else [])
     _report(out, as_json)
-
-
-def _open(path: Path) -> "xr.Dataset":
-    import xarray as xr
-
-    path.stat()
-    try:
-        return xr.open_dataset(path, engine="zarr" if path.is_dir() else "h5netcdf")
-    except (OSError, ValueError, KeyError):
-        raise NanoringError(f"{path} is no Zarr store or NetCDF file.") from None

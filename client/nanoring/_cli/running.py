@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nanoring._cli.inputs import name_of, read_spec
 from nanoring._cli.jobs import Device, wait_for
 from nanoring._cli.output import (
     AsJson,
+    Changes,
     SpecFile,
     connect,
     print_json,
@@ -64,6 +66,7 @@ def some_service(device: str | None = None, folder: Path | None = None) -> Itera
 @commands.command(epilog="Example: `nanoring run lh2.json --out results`")
 def run(
     spec: SpecFile,
+    changes: Changes = None,
     out: Annotated[Path, typer.Option(help="The folder for NAME.zarr and NAME.png.")] = Path(
         "results"
     ),
@@ -78,15 +81,16 @@ def run(
 
     from nanoring._cli.results import save_picture
     from nanoring._results import check_destination
-    from nanoring._spec_files import load_spec
     from nanoring_engine.specs import make_plan
 
-    data, name = load_spec(spec), Path(spec).stem
+    data, name = read_spec(spec, changes), name_of(spec)
     make_plan(data)  # a mistake is told before a service is started
     store, picture = out / f"{name}.zarr", out / f"{name}.png"
     check_destination(store, overwrite=True)
     with some_service(device) as client:
         job = wait_for(client.submit(data, name=name, device=device), as_json)
+        if store.exists():
+            say(f"Replacing the earlier {store}.")
         job.download(store, overwrite=True)
     if as_json:
         print_json({**job.status, "store": str(store), "picture": str(picture)})
@@ -100,6 +104,7 @@ def run(
 @commands.command(epilog="Example: `nanoring check lh2.json --budget 300`")
 def check(
     spec: SpecFile,
+    changes: Changes = None,
     realizations: Annotated[
         int | None, typer.Option(help="To compute again. By default 4.")
     ] = None,
@@ -121,10 +126,9 @@ def check(
     HEOM for a spectral density, and otherwise Fock.
     """
     from nanoring._cli.results import save_picture
-    from nanoring._spec_files import load_spec
     from nanoring_engine.specs import make_plan
 
-    data = load_spec(spec)
+    data = read_spec(spec, changes)
     make_plan(data)
     with some_service(device) as client:
         job = client.check(
@@ -132,7 +136,7 @@ def check(
             realizations=realizations,
             max_phonons=max_phonons,
             budget_cpu_seconds=budget,
-            name=f"check: {Path(spec).stem}",
+            name=f"check: {name_of(spec)}",
             device=device,
         )
         wait_for(job, as_json)

@@ -9,7 +9,6 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from nanoring._cli.output import with_error
 from nanoring._paper.runs import (
     COUPLINGS,
     DISORDERS,
@@ -20,6 +19,7 @@ from nanoring._paper.runs import (
     Results,
     pick,
 )
+from nanoring._words import with_error
 from nanoring_engine.base.arrays import Floats
 
 _PHONON_PERIOD = 21  # output times, an odd number near 1 / (c ω0) = 20 fs

@@ -1,8 +1,8 @@
 """The base of every request model, and Pydantic's findings put as field, value and remedy."""
 
 import difflib
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, TypeVar
+from collections.abc import Mapping, Sequence, Set
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +20,7 @@ from nanoring_engine.base.errors import Mistake, SpecError, under
 
 T = TypeVar("T")
 MOST_MISTAKES = 20
+WORD = r"^[A-Za-z0-9][A-Za-z0-9._@-]*$"
 ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 
 # Adding zero turns −0.0 into 0.0, so that equal specs have equal text.
@@ -55,15 +56,37 @@ class Model(BaseModel):
         """Pydantic would refuse them too, but without naming the fields that exist."""
         if isinstance(data, dict):
             unknown = [str(name) for name in data if name not in cls.model_fields]
-            known = list(cls.model_fields)
             if unknown:
                 raise SpecError(
                     [
-                        Mistake.of(name, data.get(name), "unknown field", choose_from(known, name))
+                        Mistake.of(name, data.get(name), "unknown field", cls._remedy_for(name))
                         for name in unknown[:MOST_MISTAKES]
                     ]
                 )
         return data
+
+    @classmethod
+    def _remedy_for(cls, unknown: str) -> str:
+        """The field may be another type's, whose name the user has left out."""
+        usual = choose_from(list(cls.model_fields), unknown)
+        for tag in cls.model_fields.keys() & {"type", "method"}:
+            # All methods are one union, and so are the types of one module.
+            if others := _tags(tag, {unknown}, None if tag == "method" else cls.__module__):
+                return (
+                    f'It belongs to "{tag}": {" or ".join(others)}, so give that. Or else: {usual}'
+                )
+        return usual
+
+
+def _tags(tag: str, fields: Set[str], module: str | None = None) -> list[str]:
+    """In quotes, those of the models that have all these fields."""
+    models = [Model]
+    found: list[str] = []
+    for model in models:
+        models += model.__subclasses__()
+        if {tag, *fields} <= model.model_fields.keys() and module in {None, model.__module__}:
+            found += get_args(model.model_fields[tag].annotation)
+    return [f'"{each}"' for each in dict.fromkeys(found)]
 
 
 def choose_from(choices: Sequence[str], given: object) -> str:
@@ -156,6 +179,10 @@ _REMEDIES = {
     "string_type": "Give text in quotes.",
     "list_type": "Give a list in square brackets.",
 }
+_PATTERNS = {
+    ONE_LINE: ("has a line break or another control character", "Give one line of text."),
+    WORD: ("not a name", "Give a letter or a digit, and then letters, digits and . _ @ - only."),
+}
 
 
 def _explain(field: str, finding: ErrorDetails) -> Mistake:
@@ -165,9 +192,19 @@ def _explain(field: str, finding: ErrorDetails) -> Mistake:
         tag = context["discriminator"].strip("'")
         field = f"{field}.{tag}".lstrip(".")
         if kind == "union_tag_not_found":
-            return Mistake.of(field, None, "required", f"Add the {tag} that you mean.")
+            fitting = " or ".join(_tags(tag, value.keys()) if value else ())
+            remedy = f"Add the {tag} that you mean" + f", such as {fitting}" * bool(fitting)
+            return Mistake.of(field, None, "required", f"{remedy}.")
         choices = context["expected_tags"].replace("'", "").split(", ")
         return Mistake.of(field, value.get(tag), f"unknown {tag}", choose_from(choices, value[tag]))
+    if value is None and field and kind.endswith(("_type", "_not_found")):
+        none = ' For no phonons, give {"huang_rhys": 0}.' * field.endswith("phonons")
+        return Mistake.of(field, None, "cannot be null", f"Leave it out for its default.{none}")
+    if kind in {"float_type", "int_type"} and isinstance(value, list):
+        remedy = "Give one. To compute several values, make it an axis of a sweep."
+        return Mistake.of(field, value, "a list, where a number belongs", remedy)
+    if kind == "string_pattern_mismatch" and context["pattern"] in _PATTERNS:
+        return Mistake.of(field, value, *_PATTERNS[context["pattern"]])
     if kind in {"model_type", "model_attributes_type", "dict_type", "union_tag_not_found"}:
         return Mistake.of(
             field or "(the whole)", value, "not an object", "Give an object in braces."

@@ -26,6 +26,7 @@ ReadSamples: TypeAlias = Callable[[str], Iterator[HostArray]]
 _CHUNK_SECONDS = 1.0
 _CHUNK_SAMPLE_BYTES = 64 << 20
 _LARGEST_CHUNK = 4096
+_STORE_LESS = "Name fewer output.samples or output.variables, or store fewer times"
 
 
 @dataclass(frozen=True)
@@ -106,11 +107,15 @@ class Plan(ABC):
         """
         return hashlib.sha256(self.spec_json.encode()).hexdigest()
 
+    def memory_cause(self) -> tuple[str, object, str]:
+        """The field that most of `bytes_each` is owed to, its value, and the remedy."""
+        return "output", None, _STORE_LESS
+
     def check_cost(self, limits: Limits) -> None:
-        less = "Name fewer output.samples or output.variables, or store fewer times"
-        limits.check("stored_bytes", self.stored_bytes, "output", self.stored_bytes, less)
+        limits.check("stored_bytes", self.stored_bytes, "output", None, _STORE_LESS)
         what = "bytes of memory for one realization"
-        limits.check("memory_bytes", self.bytes_each, "output", self.bytes_each, less, what)
+        if not limits.allows("memory_bytes", self.bytes_each):
+            limits.check("memory_bytes", self.bytes_each, *self.memory_cause(), what)
         less = "Ask for fewer realizations, a shorter time.stop_fs or a looser solver.tolerance"
         field, count = "ensemble.realizations", self.realizations
         limits.check("cpu_seconds", self.cpu_seconds_range[0], field, count, less, "CPU seconds")
@@ -284,6 +289,10 @@ class CompositePlan(Plan):
     @property
     def bytes_each(self) -> int:
         return max(part.bytes_each for part in self.parts)
+
+    def memory_cause(self) -> tuple[str, object, str]:
+        field, value, remedy = max(self.parts, key=lambda part: part.bytes_each).memory_cause()
+        return f"base.{field}", value, remedy
 
     @property
     def stored_bytes(self) -> int:

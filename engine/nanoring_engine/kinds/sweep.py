@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,11 +11,12 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter
 
-from nanoring_engine.base.errors import Mistake, SpecError, printable, refusal
+from nanoring_engine.base.errors import Mistake, SpecError, refusal
 from nanoring_engine.base.limits import Limits
-from nanoring_engine.base.validation import Model
+from nanoring_engine.base.paths import PATH, assign, dimension_names, leaves, steps_of, units_of
+from nanoring_engine.base.validation import Model, Number, Positive, choose_from, validate
 from nanoring_engine.base.variables import Coordinate, Keep
 from nanoring_engine.ensembles.plan import CompositePlan
 from nanoring_engine.ensembles.stacking import stack, union
@@ -24,8 +24,6 @@ from nanoring_engine.kinds.common import DisorderPlan
 from nanoring_engine.kinds.ensembles import AnyEnsemble, Base, ensemble_plan, ensemble_spec
 from nanoring_engine.kinds.propagation import PropagationPlan
 
-_PATH = re.compile(r"[a-z_0-9]+(\.[a-z_0-9]+|\[[0-9]{1,6}\]){0,7}")
-_UNITS = {"cm1": "cm-1", "fs": "fs", "k": "K", "deg": "degree", "angstrom": "angstrom"}
 _LISTED_WARNINGS = 20
 _SAMPLED, _GOLDEN = 24, (5**0.5 - 1) / 2
 
@@ -40,7 +38,44 @@ def _number(value: object) -> object:
 Value = Annotated[
     int | float, BeforeValidator(_number), AfterValidator(lambda x: int(x) if x == int(x) else x)
 ]
-Values = Annotated[list[Value], Field(min_length=1, max_length=100_000, fail_fast=True)]
+_MOST_VALUES = 100_000
+
+
+class Range(Model):
+    """Evenly spaced values, with both ends. Give either `step` or `count`."""
+
+    start: Number
+    """The first."""
+    stop: Number
+    """The last."""
+    step: Positive | None = None
+    """The spacing. It must divide the range."""
+    count: int | None = Field(None, ge=2, le=_MOST_VALUES)
+    """How many there are."""
+
+    def values(self) -> list[float]:
+        if (self.step is None) == (self.count is None):
+            raise refusal("", None, "a range has either a step or a count", "Give one of the two.")
+        steps = self.count - 1 if self.count else abs(self.stop - self.start) / (self.step or 1)
+        if abs(steps - round(steps)) > 1e-6 or steps >= _MOST_VALUES:
+            fault = f"does not divide the range into under {_MOST_VALUES:,} equal parts"
+            raise refusal("step", self.step, fault, "Change it, or give a count.")
+        # Rounded, so that 0.3 is the number that a user would type, and finds the same point.
+        scale = max(abs(self.start), abs(self.stop), 1e-100)
+        every = np.linspace(self.start, self.stop, round(steps) + 1).tolist()
+        return [round(each, 12 - math.ceil(math.log10(scale))) for each in every]
+
+
+def _listed(given: object) -> object:
+    return validate(_RANGE, given).values() if isinstance(given, dict) else given
+
+
+_RANGE = TypeAdapter(Range)
+Values = Annotated[
+    list[Value],
+    Field(min_length=1, max_length=_MOST_VALUES, fail_fast=True),
+    BeforeValidator(_listed, json_schema_input_type=list[float] | Range),
+]
 
 
 class SweepSpec(Model):
@@ -51,7 +86,7 @@ class SweepSpec(Model):
     base: Base
     """The spec that every point starts from."""
     axes: dict[str, Values] = Field(min_length=1, max_length=6)
-    """For numeric fields of the base, such as `phonons.huang_rhys`, the values to take."""
+    """For numeric fields of the base, such as `phonons.huang_rhys`, the values to take, or a range."""
 
 
 class SweepPlan(CompositePlan):
@@ -61,8 +96,9 @@ class SweepPlan(CompositePlan):
     def __init__(self, spec: SweepSpec, limits: Limits) -> None:
         self.spec, self.parts = spec, []
         for path, values in spec.axes.items():
-            if not _PATH.fullmatch(path):
+            if not PATH.fullmatch(path):
                 raise refusal("axes", path, "not a field", "Give a path like phonons.huang_rhys.")
+            _check_is_field(path, spec.base)
             if len(set(values)) < len(values):
                 raise refusal(f"axes.{path}", values, "repeats a value", "Give each once.")
         count = math.prod(map(len, spec.axes.values()))
@@ -88,7 +124,7 @@ class SweepPlan(CompositePlan):
 
     def _point(self, data: Any, point: Sequence[float]) -> AnyEnsemble:
         for path, value in zip(self.spec.axes, point, strict=True):
-            _assign(data, path, value)
+            assign(data, path, value, "axes")
         with self._blaming(point):
             return ensemble_spec(data)
 
@@ -139,7 +175,7 @@ class SweepPlan(CompositePlan):
     def combine(self, results: Sequence[xr.Dataset | None]) -> xr.Dataset:
         found = {at: each for at, each in enumerate(results) if each is not None}
         taken = {str(name) for each in found.values() for name in each.variables}
-        axes = list(map(self._axis, self.spec.axes, _dimension_names(list(self.spec.axes), taken)))
+        axes = list(map(self._axis, self.spec.axes, dimension_names(list(self.spec.axes), taken)))
         stacked = stack(axes, results)
         counts = [
             found[at].attrs["realizations"] if at in found else 0 for at in range(len(results))
@@ -173,9 +209,7 @@ class SweepPlan(CompositePlan):
         return stacked.assign_attrs(warnings=json.dumps(warnings), omitted=json.dumps(omitted))
 
     def _axis(self, path: str, name: str) -> Coordinate:
-        suffixes = [step.rpartition("_")[2] for step in _steps(path)]
-        units = next((_UNITS[each] for each in reversed(suffixes) if each in _UNITS), "1")
-        return Coordinate(name, np.array(self.spec.axes[path]), units, path)
+        return Coordinate(name, np.array(self.spec.axes[path]), units_of(path), path)
 
 
 def _estimate_searches(parts: Sequence[PropagationPlan]) -> None:
@@ -187,32 +221,9 @@ def _estimate_searches(parts: Sequence[PropagationPlan]) -> None:
             part.assume_seconds_range(float(least), float(most))
 
 
-def _steps(path: str) -> list[str]:
-    return re.findall(r"[a-z_0-9]+", path)
-
-
-def _dimension_names(paths: Sequence[str], taken: set[str]) -> list[str]:
-    """The field's own name, or where that is ambiguous its whole path with underscores."""
-    leaves = [_steps(path)[-1] for path in paths]
-    return [
-        leaf
-        if leaves.count(leaf) == 1 and leaf not in taken and leaf.isidentifier()
-        else "_".join(_steps(path))
-        for path, leaf in zip(paths, leaves, strict=True)
-    ]
-
-
-def _assign(data: Any, path: str, value: float) -> None:
-    steps = _steps(path)
-    for depth, step in enumerate(steps):
-        key: int | str = step
-        if isinstance(data, list) and step.isdecimal() and int(step) < len(data):
-            key = int(step)
-        elif not isinstance(data, dict):
-            parent = printable(".".join(steps[:depth]))
-            raise refusal("axes", path, f"{parent} has no entry {step}", "Correct the path.")
-        if depth == len(steps) - 1:
-            data[key] = value
-        elif isinstance(data, dict) and data.get(key) is None:
-            data[key] = {}  # a part such as the sink, which the base leaves out
-        data = data[key]
+def _check_is_field(path: str, base: AnyEnsemble) -> None:
+    if (first := steps_of(path)[0]) not in (fields := list(type(base).model_fields)):
+        paths = [each for each, _ in leaves(base.model_dump()) if steps_of(each)[-1] == first]
+        whole = f"Give its whole path: {' or '.join(paths[:4])}."
+        remedy = whole if paths else choose_from(fields, first)
+        raise refusal(f"axes.{path}", None, "not a field of the base", remedy)

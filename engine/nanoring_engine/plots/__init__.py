@@ -34,8 +34,10 @@ def draw(
     variable: str | None = None,
     units: str = "cm-1",
     measured: MeasuredFile | None = None,
+    axes: Axes | None = None,
 ) -> Figure:
-    """One variable, or the overview of the job's kind. `units` are those of a spectrum's axes."""
+    """One variable, or the overview of the job's kind. `units` are those of a spectrum's axes.
+    Given `axes` get the first panel alone, and their figure no caption."""
     if "spec" not in result.attrs:
         raise NanoringError("This is no result of nanoring: its attributes hold no spec.")
     if units not in _UNITS:
@@ -46,8 +48,14 @@ def draw(
         raise refusal("variable", printable(variable), "nothing to draw has this name", remedy)
     most = _MOST_PLANES if variable else _PLANES_IN_OVERVIEW
     panels = [_Panel(n, at) for n in named for at in _waiting_times(result[n[0]], most // len(n))]
-    figure, every = _figure(result, panels, units == "nm")
+    figure, every = _figure(len(panels)) if axes is None else (axes.get_figure(True), [axes])
+    assert figure is not None
+    drawn, panels = in_nanometres(result) if units == "nm" else result, panels[: len(every)]
+    for own, panel in zip(every, panels, strict=False):
+        draw_panel(own, drawn, *panel)
     notes = [] if measured is None else _lay_over(every, result, panels, units == "nm", measured)
+    if axes is not None:
+        return figure
     shown = {panel.waiting for panel in panels} - {None}
     if 0 < len(shown) < result.sizes.get("waiting", 0):
         notes.append(f"Shown are {len(shown)} of {result.sizes['waiting']} waiting times.")
@@ -79,16 +87,12 @@ def _lay_over(
     raise refusal("measured", name, "there is no curve to lay it over", remedy)
 
 
-def _figure(result: xr.Dataset, panels: list[_Panel], is_in_nm: bool) -> tuple[Figure, list[Axes]]:
-    columns = 2 if len(panels) == 4 else min(max(len(panels), 1), 3)
-    rows, scale = max(-(-len(panels) // columns), 1), 1.4 if len(panels) == 1 else 1
+def _figure(panels: int) -> tuple[Figure, list[Axes]]:
+    columns = 2 if panels == 4 else min(max(panels, 1), 3)
+    rows, scale = max(-(-panels // columns), 1), 1.4 if panels == 1 else 1
     width, height = (scale * inches for inches in _PANEL_INCHES)
     figure = Figure((width * columns, height * rows + 0.3), layout="constrained")
-    every = [figure.add_subplot(rows, columns, index + 1) for index in range(len(panels))]
-    shown = in_nanometres(result) if is_in_nm else result
-    for axes, panel in zip(every, panels, strict=True):
-        draw_panel(axes, shown, *panel)
-    return figure, every
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
 def _caption(result: xr.Dataset, has_bands: bool) -> str:

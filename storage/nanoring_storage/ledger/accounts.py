@@ -70,7 +70,7 @@ class Accounts:
         with self._database.write() as session:
             token = session.get(Token, token_id)
             if token is None or user not in {None, token.user_name}:
-                raise NotFoundError("There is no such token. GET /v1/tokens lists their ids.")
+                raise NotFoundError("There is no such token. The list of tokens has their ids.")
             session.delete(token)
 
     def usage(self, user: str | None) -> list[dict[str, float | str]]:

@@ -164,4 +164,4 @@ def _owned(session: Session, user: str, job_id: str) -> Job:
 
 
 def _no_such_job() -> NotFoundError:
-    return NotFoundError("There is no such job. GET /v1/jobs lists yours.")
+    return NotFoundError("There is no such job. The list of your jobs has their ids.")

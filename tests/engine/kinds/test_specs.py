@@ -234,3 +234,31 @@ def test_arrays_and_numpy_numbers_are_taken():
 def test_a_field_that_its_method_ignores_is_still_taken(solver):
     completed = limited({"solver": solver}).spec.model_dump()["solver"]
     assert list(completed) == ["method", "max_phonons", "tolerance", "precision", "max_steps"]
+
+
+def sweep_over(**axes):
+    return {"kind": "sweep", "base": {"kind": "dynamics"}, "axes": axes}
+
+
+@pytest.mark.parametrize(
+    ("spec", "message"),
+    [
+        ({"kind": "absorption", "system": {"type": "ring", "sites": 512}}, "^system = '512 sites'"),
+        ({"phonons": {"huang_rhys": [0.1, 1]}}, "a list, where a number belongs.*sweep"),
+        ({"phonons": {"modes": []}}, 'belongs to "type": "local"'),
+        ({"system": {"hamiltonian_cm1": DIMER}}, 'belongs to "type": "custom"'),
+        ({"solver": {"depth": 3}}, 'belongs to "method": "heom"'),
+        (
+            {"phonons": {"type": "spectral_density", "components": [{"cutoff_cm1": 1}]}},
+            'such as "ohmic"',
+        ),
+        ({"phonons": None}, 'For no phonons, give {"huang_rhys": 0}'),
+        (sweep_over(huang_rhys=[1]), "whole path: phonons.huang_rhys"),
+        (sweep_over(**{"time.stop_fs": {"start": 1, "stop": 2}}), "a step or a count"),
+        (sweep_over(**{"time.stop_fs": {"start": 1, "stop": 2, "step": 0.3}}), "does not divide"),
+        (sweep_over(**{"time.stop_fs": {"start": 1, "stop": 1e7, "step": 1}}), "under 100,000"),
+    ],
+)
+def test_a_message_names_the_cause_and_the_remedy(spec, message):
+    with pytest.raises(SpecError, match=message):
+        limited(spec)

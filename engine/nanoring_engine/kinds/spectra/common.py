@@ -141,6 +141,14 @@ class SpectrumPlan(PropagationPlan):
         transform = 32 * self.sizes["time"] * self.sizes["frequency"]
         return self.method.realization_bytes(self.launches, True) + 3 * kept + transform
 
+    def memory_cause(self) -> tuple[str, object, str]:
+        if 2 * self.method.realization_bytes(self.launches, True) < self.bytes_each:
+            remedy = "Give it a larger step, or ask for fewer times or waiting times"
+            return "spectrum.frequency_cm1", f"{self.grid.count} frequencies", remedy
+        remedy = "A spectrum keeps its states at every time, so give fewer sites, modes or times"
+        remedy += ', or the excitation "dipole"' * self.light.by_site
+        return "system", f"{self.sites} sites", remedy
+
     def compute(
         self, blocks: Sequence[range], device: Device, check_cancel: CancelCheck
     ) -> Iterator[Mapping[str, DeviceArray]]:
