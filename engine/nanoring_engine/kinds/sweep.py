@@ -86,7 +86,7 @@ class SweepSpec(Model):
     base: Base
     """The spec that every point starts from."""
     axes: dict[str, Values] = Field(min_length=1, max_length=6)
-    """For numeric fields of the base, such as `phonons.huang_rhys`, the values to take, or a range."""
+    """For numeric fields of the base, such as `phonons.huang_rhys`, their values or range."""
 
 
 class SweepPlan(CompositePlan):
@@ -226,4 +226,4 @@ def _check_is_field(path: str, base: AnyEnsemble) -> None:
         paths = [each for each, _ in leaves(base.model_dump()) if steps_of(each)[-1] == first]
         whole = f"Give its whole path: {' or '.join(paths[:4])}."
         remedy = whole if paths else choose_from(fields, first)
-        raise refusal(f"axes.{path}", None, "not a field of the base", remedy)
+        raise refusal(f"axes.{first}", None, "not a field of the base", remedy)

@@ -99,6 +99,7 @@ def test_so_is_a_coherence_that_grows(monkeypatch, method):
         return replace(real_terms(series), remainder=-300 + 0j)
 
     monkeypatch.setattr(expansion, "real_terms", growing)
+    monkeypatch.setattr(expansion, "_correlation", expansion._correlation.__wrapped__)
     with pytest.raises(SolverError, match=r"unstable with solver.depth = 2"):
         run({"kind": "absorption", "system": DIMER, "phonons": WARM, "solver": heom(2)}, method)
 
