@@ -2,7 +2,7 @@
 
 import gc
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
@@ -12,10 +12,12 @@ from pydantic.json_schema import models_json_schema
 
 from nanoring_api import page, problems
 from nanoring_api.context import Service
+from nanoring_api.helpers import Helpers
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
-from nanoring_api.routes import accounts, imports, jobs, operations, plots, results
+from nanoring_api.retention import retention
+from nanoring_api.routes import accounts, admin, imports, jobs, operations, plots, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.home import ensure_admin_token
@@ -33,6 +35,8 @@ _MODELS = (
     JobUpdate,
     accounts.TokenRequest,
     accounts.Quotas,
+    admin.DeletionRequest,
+    admin.AdminDeletionRequest,
     problems.Problem,
 )
 
@@ -48,9 +52,10 @@ class _Api(FastAPI):
         return super().openapi()
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, listeners: Sequence[socket.socket] = ()) -> FastAPI:
     """Raises `SetupError` if the ledger and the store are not ready."""
-    storage = Storage(settings)
+    gc.freeze()  # or a helper's first collection would copy all the memory that it shares
+    helpers, storage = Helpers(listeners), Storage(settings)
     installation = storage.verify()
     token = settings.admin_token
     service = Service(
@@ -58,13 +63,16 @@ def create_app(settings: Settings) -> FastAPI:
         storage,
         Notifier(make_app(settings), installation),
         Waiters(storage.jobs),
+        helpers,
         RateLimit(settings.requests_per_second, settings.request_burst),
         digest(token.get_secret_value() if token else ensure_admin_token(settings.home)),
     )
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        yield
+        with retention(storage):
+            yield
+        helpers.close()
         service.notifier.close()
         storage.close()
 
@@ -81,7 +89,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.service, app.state.metrics = service, Metrics(storage)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
-    for module in (jobs, results, plots, imports, accounts, operations):
+    for module in (jobs, results, plots, imports, accounts, admin, operations):
         app.include_router(
             module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
         )
@@ -93,7 +101,10 @@ def create_app(settings: Settings) -> FastAPI:
 def run_api(settings: Settings, listener: socket.socket) -> None:
     """Serve until SIGTERM or SIGINT. There is no access log: a careless URL may hold a token."""
     config = uvicorn.Config(
-        create_app(settings), log_config=None, access_log=False, timeout_graceful_shutdown=1
+        create_app(settings, [listener]),
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=1,
     )
     gc.freeze()  # or every full collection would stall all requests, to walk the libraries
     uvicorn.Server(config).run([listener])

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
+from nanoring._display import Picture, job_table
 from nanoring._errors import JobError
 from nanoring._imports import measured_file
 from nanoring._progress import progress_bar
+from nanoring._words import state_of
+from nanoring_engine.base.errors import refusal
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +31,9 @@ class Job:
     def __repr__(self) -> str:
         done, total = self.progress["done"], self.progress["total"]
         return f"<nanoring.Job {self.id}: {self.state}, {done} of {total}>"
+
+    def _repr_html_(self) -> str:
+        return job_table(self.status)
 
     @property
     def status(self) -> replies.Status:
@@ -80,14 +86,16 @@ class Job:
                 self._ask("GET", wait=max(min(hold, deadline - time.monotonic()), 0))
                 note = self.status["waiting_for"] or self.status.get("stage") or self.state
                 done, total = self.progress["done"], self.progress["total"]
-                bar.update(done, total, note, self.status["seconds_left"])
+                bar.update(
+                    done, total, note, self.status["seconds_left"], self.progress.get("fraction")
+                )
                 if self.state not in replies.ACTIVE:
                     break
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"Job {self.id} has not ended after {timeout:g} s: {note}")
                 hold = hold or _SHOWN_POLL
         if self.state != "succeeded":
-            ending = f"failed. {self.error}" if self.error else "was cancelled."
+            ending = f"failed. {self.error}" if self.error else f"was {state_of(self.status)}."
             raise JobError(f"Job {self.id} {ending}", self.id, self.state)
         return self
 
@@ -107,9 +115,10 @@ class Job:
         priority: int | None = None,
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
+        keep: bool | None = None,
     ) -> Self:
-        """Change what is given."""
-        return self._ask("PATCH", body=job_options(name, tags, priority, device, shared))
+        """Change what is given. `keep` exempts the job from the service's retention period."""
+        return self._ask("PATCH", body=job_options(name, tags, priority, device, shared, keep))
 
     def delete(self) -> None:
         self._connection.request("DELETE", self._path)
@@ -140,12 +149,32 @@ class Job:
             return partial_dataset(contents, self.read)
         return open_dataset(self._read_key)
 
-    def download(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+    def download(
+        self, path: str | os.PathLike[str], *, overwrite: bool = False, variable: str | None = None
+    ) -> Path:
         """Save the result: as NetCDF if the name ends in .nc, as a zipped Zarr store if in .zip,
-        and otherwise as a Zarr folder."""
-        from nanoring._results import save
+        and otherwise as a Zarr folder. If it ends in .csv it gets one `variable`, by default the
+        first that the overview shows."""
+        from nanoring._results import save, save_table
 
+        if Path(path).suffix.lower() == ".csv":
+            return save_table(self._as_csv(variable), Path(path), overwrite)
+        if variable is not None:
+            raise refusal(
+                "variable", variable, "only CSV holds a single one", "End the name in .csv."
+            )
         return save(self._read_key, Path(path), overwrite)
+
+    def _as_csv(self, variable: str | None) -> bytes:
+        from nanoring_engine.specs import make_plan
+
+        if variable is None:
+            held = self.contents()["variables"]
+            variable = next(
+                name for name in (*make_plan(self.spec).pictured, *held) if name in held
+            )
+        path = f"{self._path}/results/{segment(variable)}"
+        return self._connection.request("GET", path, {"format": "csv"}).content
 
     def plot(
         self,
@@ -164,11 +193,10 @@ class Job:
             "units": None if units == "cm-1" else units,
         }
         if (file := measured_file(measured, **reading)) is None:
-            return self._connection.request("GET", f"{self._path}/plot", query).content
+            return Picture(self._connection.request("GET", f"{self._path}/plot", query).content)
         files = {"measured": (file.source.name, file.source.stored)}
-        return self._connection.request(
-            "POST", f"{self._path}/plot", query | reading, files=files
-        ).content
+        reply = self._connection.request("POST", f"{self._path}/plot", query | reading, files=files)
+        return Picture(reply.content)
 
     def _read_key(self, key: str) -> bytes:
         return self._connection.request("GET", f"{self._path}/zarr/{key}").content
@@ -184,7 +212,8 @@ def job_options(
     priority: int | None,
     device: str | None,
     shared: bool | None,
+    keep: bool | None,
 ) -> dict[str, Any]:
     labels = None if tags is None else [tags] if isinstance(tags, str) else list(tags)
     given = {"name": name, "tags": labels, "priority": priority, "device": device, "shared": shared}
-    return {field: value for field, value in given.items() if value is not None}
+    return {field: value for field, value in (given | {"keep": keep}).items() if value is not None}

@@ -8,7 +8,7 @@ import warnings
 import typer
 
 from nanoring import __version__
-from nanoring._cli import accounts, doctor, files, jobs, results, running, service
+from nanoring._cli import accounts, admin, doctor, files, jobs, results, running, service
 from nanoring._cli.output import Exit, complain, exit_code
 from nanoring_engine.base.errors import NanoringError
 
@@ -18,12 +18,11 @@ app = typer.Typer(
     epilog="Exit codes: 0 done; 1 the job failed or was cancelled; 2 a mistake in the command, a "
     "spec or a file; 3 the service or a device is missing, or refused; 130 interrupted.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (running, jobs, results, files, service, doctor, accounts):
+for module in (running, jobs, results, files, service, doctor, accounts, admin):
     app.add_typer(module.commands)
 
 

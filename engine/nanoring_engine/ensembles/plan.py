@@ -26,6 +26,7 @@ ReadSamples: TypeAlias = Callable[[str], Iterator[HostArray]]
 _CHUNK_SECONDS = 1.0
 _CHUNK_SAMPLE_BYTES = 64 << 20
 _LARGEST_CHUNK = 4096
+_STORE_LESS = "Name fewer output.samples or output.variables, or store fewer times"
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,23 @@ class Trial:
 
 
 RunTrial: TypeAlias = Callable[[Trial], Mapping[str, HostArray]]
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """What an ensemble stores, in bytes."""
+
+    means: int
+    samples: int  # of one realization
+    arrays_per_mean: int
+    is_clean: bool
+
+    def stored(self, realizations: int, chunk_size: int) -> int:
+        """With the tallies that a larger ensemble goes on from: one of the whole chunks, and the
+        pieces of an incomplete one."""
+        whole, rest = divmod(realizations, chunk_size)
+        tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
+        return (self.arrays_per_mean + 2 * tallies) * self.means + realizations * self.samples
 
 
 class Plan(ABC):
@@ -89,11 +107,15 @@ class Plan(ABC):
         """
         return hashlib.sha256(self.spec_json.encode()).hexdigest()
 
+    def memory_cause(self) -> tuple[str, object, str]:
+        """The field that most of `bytes_each` is owed to, its value, and the remedy."""
+        return "output", None, _STORE_LESS
+
     def check_cost(self, limits: Limits) -> None:
-        less = "Name fewer output.samples or output.variables, or store fewer times"
-        limits.check("stored_bytes", self.stored_bytes, "output", self.stored_bytes, less)
+        limits.check("stored_bytes", self.stored_bytes, "output", None, _STORE_LESS)
         what = "bytes of memory for one realization"
-        limits.check("memory_bytes", self.bytes_each, "output", self.bytes_each, less, what)
+        if not limits.allows("memory_bytes", self.bytes_each):
+            limits.check("memory_bytes", self.bytes_each, *self.memory_cause(), what)
         less = "Ask for fewer realizations, a shorter time.stop_fs or a looser solver.tolerance"
         field, count = "ensemble.realizations", self.realizations
         limits.check("cpu_seconds", self.cpu_seconds_range[0], field, count, less, "CPU seconds")
@@ -196,13 +218,13 @@ class EnsemblePlan(Plan):
         """Of one realization."""
         return sum(math.prod(self.shape(v)) * v.dtype.itemsize for v in self.kept(keep).values())
 
+    @cached_property
+    def footprint(self) -> Footprint:
+        means, samples = self.kept_bytes(Keep.MEAN), self.kept_bytes(Keep.SAMPLES)
+        return Footprint(means, samples, self.arrays_per_mean, self.is_clean)
+
     def bytes_for(self, realizations: int) -> int:
-        """With the tallies that a larger ensemble goes on from: one of the whole chunks, and the
-        pieces of an incomplete one."""
-        whole, rest = divmod(realizations, self.chunk_size)
-        tallies = 0 if self.is_clean else bool(whole) + rest.bit_count()
-        means = (self.arrays_per_mean + 2 * tallies) * self.kept_bytes(Keep.MEAN)
-        return means + realizations * self.kept_bytes(Keep.SAMPLES)
+        return self.footprint.stored(realizations, self.chunk_size)
 
     @property
     def stored_bytes(self) -> int:
@@ -267,6 +289,10 @@ class CompositePlan(Plan):
     @property
     def bytes_each(self) -> int:
         return max(part.bytes_each for part in self.parts)
+
+    def memory_cause(self) -> tuple[str, object, str]:
+        field, value, remedy = max(self.parts, key=lambda part: part.bytes_each).memory_cause()
+        return f"base.{field}", value, remedy
 
     @property
     def stored_bytes(self) -> int:

@@ -7,20 +7,18 @@ from typing import Any
 from sqlalchemy import bindparam, select, true
 from sqlalchemy.orm import Session
 
+from nanoring_engine.ensembles.outline import Outline, outline_of
 from nanoring_engine.ensembles.plan import Plan
 from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.admission import Admission, JobOptions, set_tags
-from nanoring_storage.ledger.database import Database, Transaction
+from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.schema import (
     ACTIVE,
     Job,
     JobSpec,
     JobTag,
-    Part,
-    PendingDeletion,
     State,
-    User,
 )
 from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings
@@ -44,10 +42,10 @@ class Jobs:
         self._database, self._settings = database, settings
 
     def submit(
-        self, user: str, plan: Plan, options: JobOptions, submitted: str | None = None
+        self, user: str, plan: Plan | Outline, options: JobOptions, submitted: str | None = None
     ) -> tuple[str, bool]:
         """The job's id, and whether it is new. `submitted` is the spec's JSON as it was given."""
-        admission = Admission(user, plan, self._settings)
+        admission = Admission(user, outline_of(plan), self._settings)
         with self._database.write_for(user) as session:
             job, is_new = admission.submit(session, options, submitted)
             return job.id, is_new
@@ -125,19 +123,15 @@ class Jobs:
 
     def cancel(self, user: str, job_id: str) -> None:
         with self._database.write_for(user) as session:
-            job = _owned(session, user, job_id)
-            if job.state in ACTIVE:
-                lifecycle.cancel(session, job)
-            elif job.state != "cancelled":
-                raise ConflictError(f"The job has already {job.state}. There is nothing to cancel.")
+            lifecycle.cancel(session, _owned(session, user, job_id), user)
 
     def owned(self, user: str, job_id: str) -> Job:
         with self._database.read() as session:
             return _owned(session, user, job_id)
 
-    def retry(self, user: str, job_id: str, plan: Plan, damaged: Collection[str]) -> None:
+    def retry(self, user: str, job_id: str, plan: Plan | Outline, damaged: Collection[str]) -> None:
         """A job that has succeeded is computed again only if its store is among the damaged."""
-        admission = Admission(user, plan, self._settings)
+        admission = Admission(user, outline_of(plan), self._settings)
         with self._database.write_for(user) as session:
             job = _owned(session, user, job_id)
             if job.outdated_warning:
@@ -148,23 +142,11 @@ class Jobs:
                 admission.retry(session, job, damaged)
 
     def delete(self, user: str, job_id: str) -> None:
-        """With the parts that only it has. A job that a running sweep needs stays until that is
-        deleted, but is no longer listed."""
         with self._database.write_for(user) as session:
-            job = _owned(session, user, job_id)
-            if session.scalar(lifecycle.active_parents(job_id).limit(1)):
-                job.listed = job.shared = False
-                return
-            if job.state in ACTIVE and job.parts:
-                lifecycle.cancel(session, job)
-            links = select(Part.part_id).where(Part.job_id != job_id, Part.part_id == Job.id)
-            own = lifecycle.parts_of(job_id).where(~Job.listed, ~links.correlate(Job).exists())
-            for each in (job, *set(session.scalars(own))):
-                _remove(session, each)
-        lifecycle.log.info("job=%s deleted", job_id)
+            lifecycle.delete_job(session, _owned(session, user, job_id))
 
     def _statuses(self, session: Session, jobs: Sequence[Job]) -> list[JobStatus]:
-        return statuses(session, jobs, self._database.now(session) - self._settings.lease_seconds)
+        return statuses(session, jobs, self._database.now(session), self._settings)
 
 
 def visible(session: Session, user: str, job_id: str) -> Job:
@@ -182,11 +164,4 @@ def _owned(session: Session, user: str, job_id: str) -> Job:
 
 
 def _no_such_job() -> NotFoundError:
-    return NotFoundError("There is no such job. GET /v1/jobs lists yours.")
-
-
-def _remove(session: Transaction, job: Job) -> None:
-    """Its folder is deleted later."""
-    session.get_one(User, job.owner).stored_bytes -= job.stored_bytes
-    session.add(PendingDeletion(path=job.id, since=session.now))
-    session.delete(job)
+    return NotFoundError("There is no such job. The list of your jobs has their ids.")

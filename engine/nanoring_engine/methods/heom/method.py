@@ -19,6 +19,7 @@ from nanoring_engine.base.arrays import (
 )
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits, rounded
+from nanoring_engine.base.resuming import portion, turns
 from nanoring_engine.base.units import RAD_PER_FS
 from nanoring_engine.base.variables import Keep, Variable
 from nanoring_engine.devices import Device
@@ -30,7 +31,12 @@ from nanoring_engine.methods.heom.expansion import Expansion, expand
 from nanoring_engine.methods.heom.fused import MOST_OUTPUTS
 from nanoring_engine.methods.heom.pathways import Pathways
 from nanoring_engine.methods.heom.propagators import Propagators
-from nanoring_engine.methods.heom.solution import HeomResponse, HeomSolution, check_bounds
+from nanoring_engine.methods.heom.solution import (
+    MOST_OUT_OF_BOUNDS,
+    HeomResponse,
+    HeomSolution,
+    check_bounds,
+)
 from nanoring_engine.methods.heom.spec import HeomSolver
 from nanoring_engine.methods.heom.stationary import WEAKEST_COUPLING, Stationary, is_split
 from nanoring_engine.methods.light import Molecules
@@ -47,6 +53,11 @@ _BYTES_PER_LINK = 220  # at the peak, while the tables are built
 def _most_negative(xp: Namespace, run: HeomSolution) -> DeviceArray:
     """(B, T)"""
     return xp.maximum((-run.population).max(axis=2), 0)
+
+
+def _unless_small(excess: DeviceArray, device: Device) -> HostArray:
+    """Nothing, if all is within the bounds: a GPU then sends one number."""
+    return np.zeros((0, 0)) if float(excess.max()) <= MOST_OUT_OF_BOUNDS else device.to_host(excess)
 
 
 class Heom(ThirdOrder, Emitting):
@@ -181,7 +192,7 @@ class Heom(ThirdOrder, Emitting):
         remainder = (run.population * device.xp.asarray(shift)).sum(axis=2)
         run = replace(run, interaction_energy=run.interaction_energy + remainder)
         excess = device.xp.maximum(_most_negative(device.xp, run), run.norm() - 1)
-        check_bounds(problem, self.solver, device.to_host(excess))
+        check_bounds(problem, self.solver, _unless_small(excess, device))
         return run
 
     def respond(self, problem: Problem, device: Device, check_cancel: CancelCheck) -> HeomResponse:
@@ -193,7 +204,7 @@ class Heom(ThirdOrder, Emitting):
     ) -> HeomResponse:
         run = HeomResponse(problem.times_fs, **self._observe(problem, start, device, check_cancel))
         excess = device.xp.sqrt(squared_modulus(run.amplitude).sum(axis=2)) - 1
-        check_bounds(problem, self.solver, device.to_host(excess))
+        check_bounds(problem, self.solver, _unless_small(excess, device))
         return run
 
     def emission(
@@ -201,16 +212,20 @@ class Heom(ThirdOrder, Emitting):
     ) -> DeviceArray:
         count = len(molecules.realizations)
         size = self._stationary.together if device.kind == "cpu" else count  # bounds the memory
-        groups = (molecules.take(slice(first, first + size)) for first in range(0, count, size))
-        return device.xp.concatenate(
-            [self._emit(x, times_fs, device, check_cancel) for x in groups]
-        )
+        found = {"emission": device.xp.zeros((count, len(times_fs)), dtype=complex)}
+        for turn in turns(-(-count // size), found, ["emission"]):
+            rows = slice(turn * size, (turn + 1) * size)
+            found["emission"][rows] = self._emit(
+                molecules.take(rows), times_fs, device, check_cancel
+            )
+        return found["emission"]
 
     def _emit(
         self, molecules: Molecules, times_fs: Floats, device: Device, check_cancel: CancelCheck
     ) -> DeviceArray:
         xp, k, numbers = device.xp, molecules.hamiltonians, molecules.realizations
-        rho = density.unpacked(self._stationary.of(k, numbers, device, check_cancel))
+        with portion(0.9):
+            rho = density.unpacked(self._stationary.of(k, numbers, device, check_cancel))
         strength = (molecules.dipoles**2).sum(axis=(1, 2))[:, None, None]
         bright = molecules.dipoles / strength**0.5  # (B, N, 3): each axis launches a state
         start = rho.reshape(len(k), -1, k.shape[1]) @ xp.asarray(bright + 0j)
@@ -234,9 +249,16 @@ class Heom(ThirdOrder, Emitting):
         device: Device,
         check_cancel: CancelCheck,
     ) -> DeviceArray:
-        each = zip(molecules.hamiltonians, molecules.dipoles, molecules.realizations, strict=True)
-        found = device.xp.stack([self._pathways.of(*one, device, check_cancel) for one in each])
-        return found * device.xp.asarray(factors)
+        count = len(molecules.realizations)
+        found = {"response": device.xp.zeros((count, *factors.shape), dtype=complex)}
+        for row in turns(count, found, ["response"]):
+            k, dipoles, index = (
+                molecules.hamiltonians[row],
+                molecules.dipoles[row],
+                molecules.realizations[row],
+            )
+            found["response"][row] = self._pathways.of(k, dipoles, index, device, check_cancel)
+        return found["response"] * device.xp.asarray(factors)
 
     @cached_property
     def dephasing_error(self) -> float:
