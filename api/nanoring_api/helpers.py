@@ -1,6 +1,7 @@
 """Processes that parse, plan and import for the API, whose own must stay free to answer."""
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import signal
@@ -63,4 +64,5 @@ def _prepare(parent: int, inherited: Sequence[socket.socket]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threadpool_limits(1)
+    gc.set_threshold(100_000)  # a sweep makes many objects, and hardly any garbage
     threading.Thread(target=watch, daemon=True).start()

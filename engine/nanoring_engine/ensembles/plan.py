@@ -234,7 +234,7 @@ class EnsemblePlan(Plan):
     def chunk_size(self) -> int:
         """Realizations in a chunk. It depends on neither the workers nor the ensemble's size, but
         on this version's cost model: a stored job has its own, see `with_chunk_size`."""
-        by_memory = _CHUNK_SAMPLE_BYTES / max(self.kept_bytes(Keep.SAMPLES), 1)
+        by_memory = _CHUNK_SAMPLE_BYTES / max(self.footprint.samples, 1)
         by_time = (
             math.inf if self.is_clean else max(_CHUNK_SECONDS / self.seconds_each, self.together)
         )

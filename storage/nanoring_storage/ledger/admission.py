@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from sqlalchemy import delete, select, update
 
 from nanoring_engine.ensembles.outline import Outline
+from nanoring_storage.constants import REDUCTION
 from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.accounts import check_quotas
@@ -24,6 +25,7 @@ from nanoring_storage.ledger.schema import (
     JobTag,
     Part,
     PendingDeletion,
+    Task,
     User,
 )
 from nanoring_storage.settings import Settings
@@ -155,9 +157,9 @@ class Admission:
         session.add_all(
             JobSpec(job_id=row.id, text=self._plans[row.fingerprint].spec_json) for row in rows
         )
-        for row in rows:
-            if row.source_id or row.stage:
-                lifecycle.refresh(session, row)
+        session.add_all(
+            Task(job_id=row.id, chunk=REDUCTION) for row in rows if row.source_id or row.stage
+        )
 
 
 def _best_source(job: Job, finished: Sequence[_Source]) -> _Source | None:

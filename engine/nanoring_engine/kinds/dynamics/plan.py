@@ -6,7 +6,7 @@ import numpy as np
 
 from nanoring_engine.base.arrays import DeviceArray, Floats
 from nanoring_engine.base.limits import Limits
-from nanoring_engine.base.variables import Coordinate, Keep
+from nanoring_engine.base.variables import Coordinate
 from nanoring_engine.devices import Device
 from nanoring_engine.kinds.dynamics.observables import OBSERVABLES, ORDER
 from nanoring_engine.kinds.dynamics.spec import DynamicsSpec
@@ -63,7 +63,7 @@ class DynamicsPlan(PropagationPlan):
 
     @property
     def bytes_each(self) -> int:
-        kept = self.kept_bytes(Keep.MEAN) + self.kept_bytes(Keep.SAMPLES)
+        kept = self.footprint.means + self.footprint.samples
         if self._needs_density:
             kept += 16 * self.sizes["time"] * self.sites**2
         return self.method.bytes(self.keep_states) + 3 * kept

@@ -13,7 +13,7 @@ from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.limits import Limits
 from nanoring_engine.base.resuming import portion
 from nanoring_engine.base.units import RAD_PER_FS
-from nanoring_engine.base.variables import Coordinate, Keep, Variable
+from nanoring_engine.base.variables import Coordinate, Variable
 from nanoring_engine.devices import Device
 from nanoring_engine.ensembles.chunks import one_thread
 from nanoring_engine.kinds.propagation import PropagationPlan
@@ -137,7 +137,7 @@ class SpectrumPlan(PropagationPlan):
 
     @property
     def bytes_each(self) -> int:
-        kept = self.kept_bytes(Keep.MEAN) + self.kept_bytes(Keep.SAMPLES)
+        kept = self.footprint.means + self.footprint.samples
         transform = 32 * self.sizes["time"] * self.sizes["frequency"]
         return self.method.realization_bytes(self.launches, True) + 3 * kept + transform
 

@@ -75,7 +75,7 @@ class D1(discrete.DiscreteMethod, ThirdOrder):
         super().__init__(setup, solver)
         self.solver = solver
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         setup, modes = self.setup, len(self.modes)
         sites, times = setup.sites, setup.outputs

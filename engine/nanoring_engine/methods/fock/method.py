@@ -74,7 +74,7 @@ class Fock(discrete.DiscreteMethod):
     def _vector_bytes(self) -> int:
         return 2 * self.states * self.solver.real.itemsize
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         setup, quanta = self.setup, self.solver.quanta
         sides = 2 if len(self.modes.partners) else 1  # twins have negative frequencies

@@ -131,7 +131,7 @@ class Heom(ThirdOrder, Emitting):
         is_across = self._propagators.is_across(self._block, self._are_many)
         return 64 // self.solver.real.itemsize if is_across else 1
 
-    @property
+    @cached_property
     def seconds(self) -> float:
         setup, grid = self.setup, self.setup.third_order
         duration = grid.times[-1] * RAD_PER_FS if grid else setup.duration
