@@ -121,11 +121,11 @@ def test_the_last_batch_is_stored_and_the_next_leased_while_the_device_computes(
 
 
 def test_a_worker_that_is_stopped_keeps_what_it_has_computed_of_a_batch(storage, monkeypatch):
-    def compute(plan, chunks, device, check_cancel, head):
+    def compute(plan, chunks, device, check_cancel, *more):
         for chunk in chunks:
             check_cancel()
             computed.append(chunk)
-            yield from compute_chunks(plan, [chunk], device, lambda: None, head)
+            yield from compute_chunks(plan, [chunk], device, lambda: None, *more)
 
     computed, compute_chunks, job_id = [], attempt.compute_chunks, submit(storage, tiny(30))
     monkeypatch.setattr(attempt, "compute_chunks", compute)
