@@ -152,6 +152,8 @@ class Attempt:
         """Remove this attempt's files. The ledger is asked first, because a commit whose answer was
         lost may have made them count."""
         job, batches = self._tasks.finished(self.lease.job.id, merged_too=True)
+        if self._storage.holds.is_held("any"):  # a backup may still need them
+            return
         if job is None or job.state == "succeeded":
             shutil.rmtree(self._folder.work if job else self._folder.path, ignore_errors=True)
             return

@@ -24,7 +24,7 @@ _IS_OURS = (
     Task.token == bindparam("held"),
 )
 _IS_HELD = *_IS_OURS, Task.state == "leased"
-_RENEW = update(Task).where(*_IS_HELD).values(expires_at=NOW + bindparam("seconds"))
+_RENEW = update(Task).where(*_IS_HELD).values(expires_at=NOW + bindparam("longer"))
 _FINISH = (
     update(Task)
     .where(*_IS_HELD, Task.chunk == bindparam("first"), Task.chunks == bindparam("count"))
@@ -60,7 +60,7 @@ class Tasks:
 
     def renew(self, lease: Lease) -> bool:
         seconds = self._settings.lease_seconds
-        return bool(self._database.execute(_RENEW, _key(lease) | {"seconds": seconds}))
+        return bool(self._database.execute(_RENEW, _key(lease) | {"longer": seconds}))
 
     def finish_chunks(self, lease: Lease, count: int, seconds: float, reported: float = 0) -> None:
         """The lease's first chunks, whose files must be on disk by now. Any others stay leased.
