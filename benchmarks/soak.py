@@ -15,11 +15,14 @@ from support.jobs import levels
 from support.service import POSTGRESQL, kill, new_database
 
 _USERS, _JOBS, _KILLS, _SEED = 5, 200, 50, 1
+_LONG_EVERY = 50  # of so many jobs, one is a single realization of several seconds
 _VICTIMS = {"child": 4, "worker": 2, "api": 2, "broker": 2, "everything": 1}  # with their odds
 
 
 def _spec(number: int) -> dict[str, Any]:
     """Each user asks for the same ensembles again and again, with more realizations."""
+    if number % _LONG_EVERY == 1:
+        return seeded(number, 1, system={"type": "ring", "sites": 100}, time={"stop_fs": 1800})
     more, seed = divmod(number, 40)
     options = {"time": {"stop_fs": 100}, "output": {"samples": ["population"]}}
     dynamics = seeded(seed, 30 + 23 * more, **options)
@@ -44,7 +47,8 @@ def soak() -> Iterator[Row]:
 def _soak(database: str, url: str | None) -> Row:
     dice, kills = random.Random(_SEED), Counter[str]()
     victims = {name: odds for name, odds in _VICTIMS.items() if name != "broker" or find_server()}
-    with running(lease_seconds=3, database_url=url) as service, ThreadPoolExecutor(_USERS) as pool:
+    settings: dict[str, Any] = {"lease_seconds": 3, "save_seconds": 1, "database_url": url}
+    with running(**settings) as service, ThreadPoolExecutor(_USERS) as pool:
         clients = [service.client(service.new_token()) for _ in range(_USERS)]
         for client in clients:
             client.health()
@@ -71,9 +75,12 @@ def _soak(database: str, url: str | None) -> Row:
                 different += not found.identical(nanoring.simulate(_spec(number), progress=False))
             except (nanoring.NanoringError, TimeoutError):
                 lost += 1
-        lapsed, extended = map(service.log().count, (" lost with ", " takes over "))
+        events = " lost with ", " takes over ", " saved in "
+        lapsed, extended, saved = map(service.log().count, events)
     killed = ", ".join(f"{count} {name}" for name, count in kills.most_common())
-    detail = f"{killed}; {lapsed} leases lapsed; {extended} ensembles extended"
+    detail = (
+        f"{killed}; {lapsed} leases lapsed; {extended} ensembles extended; {saved} states saved"
+    )
     measured = f"{lost} lost, {different} different ({detail})"
     return Row(
         f"{_JOBS} jobs of {_USERS} users under {_KILLS} kills, on {database}",
