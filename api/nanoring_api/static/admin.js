@@ -37,7 +37,7 @@ function jobRow(job, reload) {
     job.kind,
     [stateOf(job), job.keep && el("span", { className: "faint" }, " kept")],
     progressOf(job),
-    `${duration(job.cpu_seconds)} of about ${duration(job.estimated_cpu_seconds)}`,
+    duration(job.cpu_seconds) + (isActive ? ` of about ${duration(job.estimated_cpu_seconds)}` : ""),
     bytes(job.stored_bytes),
     el("div", { className: "row" }, isActive && act("Cancel", "POST", "/cancel"), act("Delete", "DELETE", "")),
   ];

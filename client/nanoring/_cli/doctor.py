@@ -143,6 +143,7 @@ def _live_worker(settings: "Settings") -> str:
 
 
 def _service(settings: "Settings") -> Iterator[Check]:
+    from nanoring._local_broker import find_server
     from nanoring_storage.home import read_address
     from nanoring_storage.installation import check_schema, check_store
     from nanoring_storage.storage import Storage
@@ -169,6 +170,7 @@ def _service(settings: "Settings") -> Iterator[Check]:
     if settings.broker_url or read_address(settings.home):
         yield "broker", partial(ping, settings)
     else:
-        yield "broker", partial(_absent, "`nanoring serve` starts it.")
+        broker = find_server() or "one in a SQLite file, for want of Valkey or Redis"
+        yield "broker", partial(_absent, f"`nanoring serve` starts {broker}.")
     if settings.url:
         yield "service", api

@@ -83,7 +83,9 @@ def _read(whole: Table, options: MeasuredOptions, window: tuple[float, float]) -
         )
         fault = "can be read in several units" if fitting else "does not overlap the result"
         fault += f", whose window is {window[0]:g} to {window[1]:g} cm⁻¹: {spans}"
-        remedy = f"Give {option('measured_units')}" + ", or check the site energies" * (not fitting)
+        remedy = f"Give {option('measured_units')}"
+        if not fitting:
+            remedy += f" or {option('measured_columns', 'AXIS,SIGNAL')}, or check the site energies"
         raise table.source.fault(None, None, fault, f"{remedy}.")
     (units,) = fitting
     if not signal[inside[units]].any():

@@ -11,7 +11,7 @@ from typing import Any
 from sqlalchemy import bindparam, delete, func, select, update
 
 from nanoring_engine.ensembles.plan import EnsemblePlan
-from nanoring_storage.constants import REDUCTION, Batch
+from nanoring_storage.constants import REDUCTION, TURN_SECONDS, Batch
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.database import NOW, Database, Transaction
 from nanoring_storage.ledger.leases import Lease
@@ -88,7 +88,9 @@ class Tasks:
         """How far a long realization has come."""
         with self._holding(lease) as (session, job, task):
             user = session.get_one(User, job.owner)
-            user.share_start, user.share_end = user.share_end, user.share_end + report.uncharged
+            user.share_end += report.uncharged
+            # The clock trails by more than a turn, so that those who wait keep their credit.
+            user.share_start = max(user.share_start, user.share_end - 2 * TURN_SECONDS)
             lifecycle.spend(session.connection(), job.id, report.seconds)
             if report.has_saved:  # so many kills, each after some progress, do not fail the job
                 task.losses = 0

@@ -11,7 +11,7 @@ from nanoring_storage.errors import QuotaError
 from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.schema import Job, Task
 from nanoring_storage.ledger.sizing import Crowd, Offer, lease_size
-from nanoring_storage.ledger.tasks import LeaseLostError
+from nanoring_storage.ledger.tasks import LeaseLostError, Report
 from support.fixtures import databases
 from support.jobs import CHUNK, SMALL, endless, levels
 from support.ledger import USERS, assert_consistent, clear, new_storage, submit
@@ -157,6 +157,19 @@ def test_concurrent_workers_give_users_equal_time_whatever_the_size_of_their_lea
         leases = list(pool.map(lease, range(120)))
     shares = Counter(each.job.owner for each in leases for _ in each.chunks)
     assert max(shares.values()) - min(shares.values()) <= 1 + 4 * 4  # all may take the same turn
+
+
+@pytest.mark.parametrize(("reports", "owed"), [(4, 8), (100, 10)])
+def test_a_long_realization_owes_others_its_turn_and_no_more(storage, reports, owed):
+    submit(storage, endless(), "ann")
+    storage.database.execute(update(Job).values(seconds_each=0.01 / CHUNK))
+    lease = claim(storage)
+    for _ in range(reports):
+        storage.tasks.report(lease, Report(0.1, 2, 2, False, None))
+    submit(storage, endless(), "bob")
+    storage.database.execute(update(Job).values(seconds_each=1 / CHUNK))
+    turns = [claim(storage).job.owner for _ in range(15)]
+    assert owed <= turns.index("ann") <= owed + 1
 
 
 @on_postgresql
