@@ -13,6 +13,7 @@ import xarray as xr
 from pydantic_core import to_json
 
 from nanoring_engine.base.arrays import HostArray
+from nanoring_engine.base.spreadsheets import cell
 
 _TEXT_BLOCK, _BINARY_BLOCK = 1 << 17, 1 << 18  # numbers
 
@@ -99,17 +100,17 @@ def as_csv(array: xr.DataArray) -> Iterator[bytes]:
     is an empty cell."""
     is_complex, name = array.dtype.kind == "c", array.name
     heads = [f"{name}_real", f"{name}_imag"] if is_complex else [name]
-    axes = [[_cell(each) for each in array.coords[dim].values.tolist()] for dim in array.dims]
+    axes = [[cell(each) for each in array.coords[dim].values.tolist()] for dim in array.dims]
     labels = {}
     if "site" in array.dims and "site_label" in array.coords and name != "site_label":
-        names = map(_cell, array.coords["site_label"].values.tolist())
+        names = map(cell, array.coords["site_label"].values.tolist())
         labels = dict(zip(array.coords["site"].values.tolist(), names, strict=True))
     yield _rows([[*array.dims, *heads, *["site_label"] * bool(labels)]])
     places, site = itertools.product(*axes), array.dims.index("site") if labels else 0
     for block in _blocks(array.variable, _TEXT_BLOCK):
         flat = block.ravel()
         parts = np.stack([flat.real, flat.imag] if is_complex else [flat], axis=1)
-        cells = (map(_cell, row) for row in parts.tolist())
+        cells = (map(cell, row) for row in parts.tolist())
         yield _rows(
             [*place, *row, *([labels[place[site]]] if labels else [])]
             for row, place in zip(cells, places, strict=False)
@@ -120,13 +121,6 @@ def _rows(rows: Any) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode()
-
-
-def _cell(value: float | str) -> float | str | None:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, str):
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-    return None if value != value else value
 
 
 class _Pipe(io.RawIOBase):

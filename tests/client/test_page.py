@@ -224,3 +224,12 @@ def test_the_admin_s_page(page, service, client):
     expect(page.get_by_role("status")).to_contain_text("would delete 1 job")
     page.get_by_role("button", name="Delete them").click()
     expect(page.get_by_text("No jobs here")).to_be_visible()
+
+
+def test_tabs_sign_in_and_out_together(page, service, client):
+    job, tab = client.submit(SMALL, name="linked", device="cuda"), page.context.new_page()
+    tab.goto(f"{service.url}/#/jobs/{job.id}")
+    expect(tab.get_by_role("heading", name="linked")).to_be_visible()
+    assert tab.evaluate("localStorage.length + document.cookie.length") == 0
+    tab.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_label("Token")).to_be_visible()

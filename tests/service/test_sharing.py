@@ -29,7 +29,14 @@ def test_every_route_under_v1_needs_a_token(service):
 def test_a_job_is_private_until_shared_and_then_read_only(service, client):
     job = client.submit(SMALL).wait()
     about = [(method, path) for method, path in routes(service, job.id) if f"jobs/{job.id}" in path]
-    assert len(about) >= 10
+    admin_s = [route for route in about if route[1].startswith("/v1/admin/")]
+    about = [route for route in about if route not in admin_s]
+    assert (len(about) >= 10, len(admin_s)) == (True, 2)
+    with service.http(service.new_token()) as other:
+        for method, path in admin_s:
+            hidden = other.request(method, path)
+            missing = other.request(method, path.replace(job.id, "0" * 24))
+            assert (hidden.status_code, hidden.text) == (403, missing.text)
     for token in (service.new_token(), service.token):
         with service.http(token) as other:
             for method, path in about:

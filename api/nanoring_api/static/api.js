@@ -1,15 +1,29 @@
-// Requests to the service. The token lasts as long as the tab.
+// Requests to the service. The token lasts as long as a tab of the page is open.
+
+const tabs = new BroadcastChannel("nanoring");
 
 export const session = {
   get token() {
     return sessionStorage.getItem("nanoring-token");
   },
   set token(value) {
-    if (value) sessionStorage.setItem("nanoring-token", value);
-    else sessionStorage.removeItem("nanoring-token");
-    dispatchEvent(new Event("hashchange"));
+    keep(value);
+    tabs.postMessage({ token: value });
   },
 };
+
+function keep(token) {
+  if (token) sessionStorage.setItem("nanoring-token", token);
+  else sessionStorage.removeItem("nanoring-token");
+  dispatchEvent(new Event("hashchange"));
+}
+
+// A new tab asks the others for the token, and all sign in and out together.
+tabs.onmessage = ({ data }) => {
+  if (data.asks) session.token && tabs.postMessage({ token: session.token });
+  else if (data.token !== session.token) keep(data.token);
+};
+if (!session.token) tabs.postMessage({ asks: true });
 
 export async function request(path, { method = "GET", body, token = session.token } = {}) {
   const headers = { Authorization: `Bearer ${token}` };

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.filesize import decimal
 
+from nanoring._cli.columns import chosen, print_csv
 from nanoring._cli.inputs import find_job, read_spec
 from nanoring._cli.output import (
     AsJson,
@@ -97,30 +98,30 @@ def list_jobs(
     name: Annotated[str | None, typer.Option(help="A part of the name.")] = None,
     shared: Annotated[bool, typer.Option("--shared", help="The group's shared jobs.")] = False,
     limit: Annotated[int, typer.Option(min=1, max=10**9, help="At most so many.")] = 50,
+    fields: Annotated[
+        list[str] | None,
+        typer.Option("--field", help="A column: of a job, a summary, or a path in its spec."),
+    ] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """List your jobs, newest first."""
     found = connect().jobs(state=state, kind=kind, tag=tag, name=name, shared=shared)
-    jobs = [job.status for job in islice(found, limit)]
+    jobs = list(islice(found, limit))
     if next(found, None):
         say(f"These are the newest {limit}. Raise --limit for more.")
+    columns = fields or ["id", "state", "progress", "kind", "submitted", "name"]
+    rows = chosen(jobs, fields) if fields else [_row(job.status) for job in jobs]
     if as_json:
-        print_json(jobs)
-        return
-    print_table(
-        ("id", "state", "progress", "kind", "submitted", "name"),
-        (
-            (
-                j["id"],
-                _state(j),
-                "{done}/{total}".format(**j["progress"]),
-                j["kind"],
-                _day(j),
-                j["name"],
-            )
-            for j in jobs
-        ),
-    )
+        records = [dict(zip(columns, row, strict=True)) for row in rows]
+        print_json(records if fields else [job.status for job in jobs])
+    else:
+        (print_csv if as_csv else print_table)(columns, rows)
+
+
+def _row(job: Status) -> list[object]:
+    progress = "{done}/{total}".format(**job["progress"])
+    return [job["id"], _state(job), progress, job["kind"], _day(job), job["name"]]
 
 
 def _day(job: Status) -> str:
