@@ -21,7 +21,7 @@ from benchmarks.measure import Row, at_least, example, on_cores, race, seconds, 
 from nanoring_engine.specs import make_plan
 from nanoring_storage.installation import migrate
 from nanoring_storage.ledger.admission import JobOptions
-from nanoring_storage.ledger.jobs import Filter
+from nanoring_storage.ledger.listing import Filter
 from nanoring_storage.ledger.schema import Job
 from nanoring_storage.ledger.sizing import Offer
 from nanoring_storage.settings import Settings

@@ -17,7 +17,7 @@ from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.metrics import Instrumented, Metrics
 from nanoring_api.rate_limit import RateLimit
 from nanoring_api.retention import retention
-from nanoring_api.routes import accounts, admin, imports, jobs, operations, plots, results
+from nanoring_api.routes import accounts, admin, imports, jobs, listing, operations, plots, results
 from nanoring_api.waiting import Waiters
 from nanoring_engine import VERSION
 from nanoring_storage.home import ensure_admin_token
@@ -89,7 +89,7 @@ def create_app(settings: Settings, listeners: Sequence[socket.socket] = ()) -> F
     app.state.service, app.state.metrics = service, Metrics(storage)
     app.add_middleware(Instrumented, app.state.metrics)
     problems.install(app)
-    for module in (jobs, results, plots, imports, accounts, admin, operations):
+    for module in (jobs, listing, results, plots, imports, accounts, admin, operations):
         app.include_router(
             module.router, prefix="/v1", responses=problems.documented(401, 429, 503)
         )

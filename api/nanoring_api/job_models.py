@@ -1,11 +1,13 @@
 """The requests and replies of the job routes."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ModelWrapValidatorHandler, model_validator
 
 from nanoring_engine.base.validation import ONE_LINE, Model
+from nanoring_engine.ensembles.provenance import InputFiles
 from nanoring_engine.specs import Base, CheckOptions, Spec
 from nanoring_storage.ledger.schema import DeviceChoice, State
 from nanoring_storage.ledger.status import JobStatus
@@ -37,6 +39,8 @@ class JobUpdate(Model):
 class Submitted(JobUpdate):
     """A request with a spec, which remembers that spec as it was sent."""
 
+    input_files: InputFiles = []
+    """The files from which the spec was made. A new job's result records them."""
     _sent: dict[str, Any]
 
     @model_validator(mode="wrap")
@@ -127,6 +131,10 @@ class ListedJob(Reply):
     """The spec's kind."""
     name: str | None
     """As it was given."""
+    description: str
+    """One line, from what differs from the defaults in its spec."""
+    point_of: str | None
+    """If it is only a point of a sweep: the sweep's id. Such a job can only be read."""
     tags: list[str]
     """In alphabetical order."""
     owner: str
@@ -180,22 +188,32 @@ class Job(ListedJob):
     version 0.1.0 stored it is `spec`."""
 
 
-class JobPage(Reply):
-    """Some jobs, newest first."""
+class FoundJob(ListedJob):
+    """A job in a listing."""
 
-    jobs: list[ListedJob]
+    fields: dict[str, int | float | str | None]
+    """The value of each `field` that was asked for and that the job has. A list is its JSON, and a
+    long one `[…]`."""
+
+
+class JobPage(Reply):
+    """Some jobs, newest first unless they are sorted."""
+
+    jobs: list[FoundJob]
     """At most `limit`."""
     next: str | None
     """The `before` of the next page. Null on the last."""
 
 
-def listed(status: JobStatus) -> ListedJob:
-    return ListedJob(**fields_of(status))
+def found(status: JobStatus, names: Mapping[str, str]) -> FoundJob:
+    """`names` has, for each field as it was asked for, its name in the index."""
+    values = {k: status.fields[name].plain() for k, name in names.items() if name in status.fields}
+    return FoundJob(**fields_of(status), fields=values)
 
 
 def whole(status: JobStatus, has_fraction: bool = True) -> str:
     """A `Job`, as JSON. Its specs may take megabytes, and so are not parsed again."""
-    job, spec = listed(status), status.spec
+    job, spec = ListedJob(**fields_of(status)), status.spec
     job.progress.fraction = job.progress.fraction if has_fraction else None
     specs = f'"spec":{spec},"submitted_spec":{status.submitted_spec or spec}'
     return f"{job.model_dump_json()[:-1]},{specs}}}"
@@ -207,7 +225,17 @@ def moment(seconds: float) -> datetime:
 
 def fields_of(status: JobStatus) -> dict[str, Any]:
     job = status.job
-    same = ("id", "kind", "name", "owner", "shared", "device", "state", "stored_bytes")
+    same = (
+        "id",
+        "kind",
+        "name",
+        "description",
+        "owner",
+        "shared",
+        "device",
+        "state",
+        "stored_bytes",
+    )
     times = {name: getattr(job, name) for name in ("created_at", "started_at", "finished_at")}
     times["expires_at"] = status.expires_at
     outcome = job.outcome or {"summary": None, "warnings": []}
@@ -219,6 +247,7 @@ def fields_of(status: JobStatus) -> dict[str, Any]:
         "summary": outcome["summary"],
         "warnings": outdated + outcome["warnings"],
         "tags": status.tags,
+        "point_of": status.point_of,
         "priority": -job.rank,
         "progress": Progress(done=job.done, total=job.total, fraction=round(status.fraction, 6)),
         "stage": status.stage,

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from nanoring_api.bodies import validated
 from nanoring_api.job_models import CheckRequest, Estimate, JobRequest, JobUpdate, Submitted
 from nanoring_engine.base.errors import SpecError, under
-from nanoring_engine.ensembles.outline import Outline, outline_of
 from nanoring_engine.ensembles.plan import Plan
+from nanoring_engine.index.outline import Outline, outline_of
 from nanoring_engine.specs import check_of, make_plan, plan_for
 from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.settings import Settings
@@ -19,6 +19,7 @@ class Submission:
     outline: Outline
     options: JobOptions
     submitted_spec: str  # as JSON
+    input_files: str | None  # likewise
 
 
 def job(content: bytes, settings: Settings) -> Submission:
@@ -55,4 +56,5 @@ def _plan(request: JobRequest, settings: Settings) -> Plan:
 def _submission(plan: Plan, request: Submitted) -> Submission:
     options = JobOptions(**{name: getattr(request, name) for name in JobUpdate.model_fields})
     submitted = json.dumps(request.submitted_spec(), separators=(",", ":"))
-    return Submission(outline_of(plan), options, submitted)
+    files = [each.model_dump() for each in request.input_files]
+    return Submission(outline_of(plan), options, submitted, json.dumps(files) if files else None)

@@ -1,4 +1,4 @@
-"""Disorder ensembles of Davydov D1 exciton dynamics, in this process or on a server.
+"""Disorder ensembles of exciton dynamics, in this process or on a server.
 
     nanoring.simulate(spec)
     nanoring.Client(url, token).submit(spec).wait().dataset()
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from nanoring._errors import JobError, ServiceError, UnreachableError
 from nanoring._imports import FileWarning, import_file
+from nanoring._provenance import provenance
 from nanoring._spec_files import load_spec
 from nanoring_engine import VERSION
 from nanoring_engine.base.errors import DeviceError, NanoringError, SolverError, SpecError
@@ -37,6 +38,7 @@ __all__ = [
     "import_file",
     "load_spec",
     "plot",
+    "provenance",
     "simulate",
 ]
 

@@ -1,6 +1,7 @@
 """The service's routes as methods."""
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self, cast
 
 from nanoring import _display
@@ -8,9 +9,18 @@ from nanoring import _replies as replies
 from nanoring._connection import Connection, segment
 from nanoring._imports import File, report, source_of
 from nanoring._job import Job, job_options
-from nanoring._spec_files import SpecLike, load_spec
+from nanoring._spec_files import SpecLike, load_spec, read_with_files
 
 _PAGE = 200
+
+
+def _with_files(spec: SpecLike, others: Sequence[File]) -> dict[str, Any]:
+    read = read_with_files(spec, others)
+    return {"spec": read} | ({"input_files": read.input_files} if read.input_files else {})
+
+
+def _listed(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
 
 
 class Client:
@@ -55,9 +65,16 @@ class Client:
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
         keep: bool | None = None,
+        input_files: Sequence[File] = (),
     ) -> Job:
-        """Queue a job. If you already have one for this spec, you get that one."""
-        body = {"spec": load_spec(spec), **job_options(name, tags, priority, device, shared, keep)}
+        """Queue a job. If you already have one for this spec, you get that one.
+
+        Its result records the files that the spec names, and any other `input_files`.
+        """
+        body = {
+            **_with_files(spec, input_files),
+            **job_options(name, tags, priority, device, shared, keep),
+        }
         return Job(self._connection, self._connection.json("POST", "/v1/jobs", body))
 
     def estimate(self, spec: SpecLike) -> replies.Estimate:
@@ -78,10 +95,11 @@ class Client:
         device: replies.DeviceChoice | None = None,
         shared: bool | None = None,
         keep: bool | None = None,
+        input_files: Sequence[File] = (),
     ) -> Job:
         """Queue a job that finds each variable's statistical, integration and ansatz errors."""
         given = {
-            "spec": load_spec(spec),
+            **_with_files(spec, input_files),
             "realizations": realizations,
             "max_phonons": max_phonons,
             "budget_cpu_seconds": budget_cpu_seconds,
@@ -110,9 +128,30 @@ class Client:
         tag: str | None = None,
         name: str | None = None,
         shared: bool = False,
+        where: str | Sequence[str] | Mapping[str, Any] = (),
+        points: bool = False,
+        fields: str | Sequence[str] = (),
+        sort: str | None = None,
     ) -> Iterator[Job]:
-        """Your jobs, or with `shared` the group's, newest first. `name` matches a part."""
-        query = {"state": state, "kind": kind, "tag": tag, "name": name}
+        """Your jobs, or with `shared` the group's, newest first. `name` matches a part.
+
+        `where` has conditions on the spec or the summaries, such as "disorder.site_sigma_cm1>=100",
+        or maps fields to the values that they must have. `points` finds the points of sweeps too.
+        Each job's `status["fields"]` has the values of the `fields`. `sort` is a field, with "-"
+        before it to descend.
+        """
+        if isinstance(where, Mapping):
+            from nanoring_engine.base.json_data import as_json_data
+
+            where = [f"{path}={json.dumps(each)}" for path, each in as_json_data(where).items()]
+        query: dict[str, Any] = {
+            "state": state,
+            "kind": kind,
+            "tag": tag,
+            "name": name,
+            "sort": sort,
+        }
+        query |= {"where": _listed(where), "field": _listed(fields), "points": points or None}
         pages = self._pages("/v1/jobs", scope="shared" if shared else "mine", **query)
         return _display.Jobs(Job(self._connection, each) for each in pages)
 

@@ -30,7 +30,7 @@ def table(rows: Iterable[Sequence[object]], heads: Sequence[str] = ()) -> str:
 
 def job_table(status: Status) -> str:
     rows = [
-        *((name, status[name]) for name in ("id", "name", "kind")),
+        *((name, status.get(name)) for name in ("id", "name", "description")),
         ("state", f"{state_of(status)}, {progress_of(status)}"),
         ("error", status["error"]),
         *summaries(status),
@@ -52,11 +52,18 @@ class Jobs(Iterator["Job"]):
         first = list(islice(self._jobs, _SHOWN_JOBS + 1))
         self._jobs = chain(first, self._jobs)
         rows = [
-            (s["id"], s["name"], s["kind"], state_of(s), progress_of(s), s["created_at"][:10])
+            (
+                s["id"],
+                s["name"],
+                s["description"],
+                state_of(s),
+                progress_of(s),
+                s["created_at"][:10],
+            )
             for s in (job.status for job in first[:_SHOWN_JOBS])
         ]
-        more = f"<p>These are the newest {_SHOWN_JOBS}.</p>" * (len(first) > _SHOWN_JOBS)
-        return table(rows, ("id", "name", "kind", "state", "progress", "submitted")) + more
+        more = f"<p>These are the first {_SHOWN_JOBS}.</p>" * (len(first) > _SHOWN_JOBS)
+        return table(rows, ("id", "name", "description", "state", "progress", "submitted")) + more
 
 
 class Estimate(dict[str, Any]):

@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from nanoring._provenance import note_file
+
 if TYPE_CHECKING:
     from nanoring_engine.readers import Imported, ImportOptions, Source
     from nanoring_engine.readers.spectra import MeasuredFile
@@ -22,7 +24,9 @@ def source_of(path: File) -> "Source":
     from nanoring_engine.readers import MAX_FILE_BYTES, Source
 
     with Path(path).expanduser().open("rb") as file:
-        return Source(Path(path).name, file.read(MAX_FILE_BYTES + 1))
+        source = Source(Path(path).name, file.read(MAX_FILE_BYTES + 1))
+    note_file(source.name, source.stored)
+    return source
 
 
 def report(summary: str, doubts: Iterable[str]) -> None:

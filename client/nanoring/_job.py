@@ -45,6 +45,11 @@ class Job:
         return self.status["id"]
 
     @property
+    def description(self) -> str:
+        """One line, from what differs from the defaults in its spec."""
+        return self.status["description"]
+
+    @property
     def state(self) -> replies.State:
         return self.status["state"]
 
@@ -142,12 +147,15 @@ class Job:
 
         Until the job has succeeded it holds the means so far, and its attribute `partial` is 1.
         """
-        from nanoring._results import partial_dataset
+        from nanoring._results import partial_dataset, provenance_in
+        from nanoring_engine.ensembles.provenance import PROVENANCE
         from nanoring_storage.store.zarr_reader import open_dataset
 
         if self.state != "succeeded" and (contents := self.contents())["partial"]:
             return partial_dataset(contents, self.read)
-        return open_dataset(self._read_key)
+        dataset = open_dataset(self._read_key)
+        dataset.encoding[PROVENANCE] = provenance_in(self._read_key)
+        return dataset
 
     def download(
         self, path: str | os.PathLike[str], *, overwrite: bool = False, variable: str | None = None

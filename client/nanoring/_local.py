@@ -1,14 +1,16 @@
 """What needs no service."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Literal
 
 import xarray as xr
 
 from nanoring._imports import File, measured_file
 from nanoring._progress import progress_bar
-from nanoring._spec_files import SpecLike, load_spec
+from nanoring._spec_files import SpecLike, read_with_files
 from nanoring_engine.devices import open_device
 from nanoring_engine.ensembles import simulation
+from nanoring_engine.ensembles.provenance import PROVENANCE, provenance
 from nanoring_engine.specs import make_plan
 
 if TYPE_CHECKING:
@@ -16,17 +18,28 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def simulate(spec: SpecLike, *, device: str = "cpu", progress: bool | None = None) -> xr.Dataset:
+def simulate(
+    spec: SpecLike,
+    *,
+    device: str = "cpu",
+    progress: bool | None = None,
+    input_files: Sequence[File] = (),
+) -> xr.Dataset:
     """Compute a spec in this process, on one core or on `cuda:N`.
 
     The Dataset equals a service's to the bit, on the same build and type of processor. A service's
-    limits do not apply. Raises `SpecError`, `SolverError` or `DeviceError`.
+    limits do not apply. `input_files` are as for `Client.submit`.
+
+    Raises `SpecError`, `SolverError` or `DeviceError`.
     """
-    plan, processor = make_plan(load_spec(spec)), open_device(device)
+    read = read_with_files(spec, input_files)
+    plan, processor = make_plan(dict(read)), open_device(device)
     with progress_bar(progress) as bar:
-        return simulation.simulate(
+        result = simulation.simulate(
             plan, processor, lambda done, stage: bar.update(done, plan.realizations, stage)
         )
+    result.encoding[PROVENANCE] = provenance(read.input_files)
+    return result
 
 
 def plot(

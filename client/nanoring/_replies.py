@@ -1,6 +1,6 @@
 """The shapes of the service's replies. The OpenAPI document explains each field."""
 
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
 
 State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 DeviceChoice: TypeAlias = Literal["any", "cpu", "cuda"]
@@ -24,6 +24,8 @@ class Status(TypedDict):
     id: str
     kind: str
     name: str | None
+    description: str
+    point_of: str | None
     tags: list[str]
     owner: str
     shared: bool
@@ -45,6 +47,7 @@ class Status(TypedDict):
     summary: dict[str, Summary] | None
     warnings: list[str]
     error: str | None
+    fields: NotRequired[dict[str, int | float | str | None]]  # in a listing
 
 
 class Estimate(TypedDict):
@@ -65,6 +68,17 @@ class Described(TypedDict):
     long_name: str
 
 
+class InputFile(TypedDict):
+    name: str
+    sha256: str
+
+
+class Provenance(TypedDict):
+    created_at: str
+    build: dict[str, str]
+    input_files: list[InputFile]
+
+
 class Contents(TypedDict):
     partial: bool
     realizations: int
@@ -72,6 +86,7 @@ class Contents(TypedDict):
     coords: dict[str, Described]
     attrs: dict[str, Any]
     zarr: str | None
+    provenance: Provenance | None
 
 
 class Worker(TypedDict):

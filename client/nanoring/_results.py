@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from nanoring._errors import ServiceError
 from nanoring._imports import FileWarning
 from nanoring._replies import Contents
 from nanoring_engine.base.errors import NanoringError
-from nanoring_storage.store.zarr_layout import METADATA, arrays_of, keys_of
+from nanoring_engine.ensembles.provenance import PROVENANCE, as_attributes, from_attributes
+from nanoring_storage.store.zarr_layout import METADATA, PROVENANCE_KEY, arrays_of, keys_of
 from nanoring_storage.store.zarr_reader import ReadKey, open_dataset
 
 
@@ -57,6 +59,15 @@ def partial_dataset(contents: Contents, read: Callable[[str], xr.DataArray]) -> 
     return xr.Dataset(arrays, coords, contents["attrs"])
 
 
+def provenance_in(read: ReadKey) -> dict[str, Any] | None:
+    try:
+        return from_attributes(json.loads(read(PROVENANCE_KEY))["attributes"])
+    except ServiceError as error:
+        if error.status != 404:
+            raise
+        return None  # version 0.1.0 kept none
+
+
 def save(read: ReadKey, path: Path, overwrite: bool) -> Path:
     if path.suffix not in {"", ".zarr", ".nc", ".zip"}:
         doubt = f"{path} becomes a Zarr folder. Did you mean .zarr, .zarr.zip, .nc or .csv?"
@@ -64,6 +75,9 @@ def save(read: ReadKey, path: Path, overwrite: bool) -> Path:
     with _replacing(path, overwrite) as draft:
         if path.suffix == ".nc":
             _without_complex(open_dataset(read)).to_netcdf(draft, engine="h5netcdf")
+            if made := provenance_in(read):
+                group = xr.Dataset(attrs=as_attributes(made))
+                group.to_netcdf(draft, "a", group=PROVENANCE, engine="h5netcdf")
         elif path.suffix == ".zip":
             _copy_store(read, draft.with_name(path.stem))
             shutil.move(shutil.make_archive(str(draft), "zip", draft.parent, path.stem), draft)
@@ -109,7 +123,7 @@ def _copy_store(read: ReadKey, folder: Path) -> None:
     if not all(name.isidentifier() for name in arrays):
         raise NanoringError("The store names an array that no result of nanoring has.")
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(copy, keys_of(arrays)))
+        list(pool.map(copy, [*keys_of(arrays), *[PROVENANCE_KEY] * bool(provenance_in(read))]))
 
 
 def _without_complex(dataset: xr.Dataset) -> xr.Dataset:

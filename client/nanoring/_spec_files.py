@@ -2,11 +2,12 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from nanoring._imports import File, checked, import_file, report, source_of
+from nanoring._provenance import note_file, note_inputs, noting_files, provenance
 from nanoring_engine.base.errors import refusal
 
 SpecLike: TypeAlias = Mapping[str, Any] | File
@@ -31,9 +32,30 @@ def load_spec(spec: SpecLike) -> dict[str, Any]:
     return _with_files(as_json_data(data), folder)
 
 
+class ReadSpec(dict[str, Any]):
+    """A loaded spec that still knows the files that it was read from."""
+
+    def __init__(self, data: Mapping[str, Any], input_files: Iterable[dict[str, str]]) -> None:
+        super().__init__(data)
+        self.input_files = list(input_files)
+
+
+def read_with_files(spec: SpecLike, others: Iterable[File] | File = ()) -> ReadSpec:
+    with noting_files() as files:
+        note_inputs(spec.input_files if isinstance(spec, ReadSpec) else ())
+        data = load_spec(spec)
+        for path in [others] if isinstance(others, str | os.PathLike) else others:
+            with Path(path).expanduser().open("rb") as file:
+                note_file(Path(path).name, file.read())
+    return ReadSpec(data, files)
+
+
 def _spec_of_result(path: File) -> Any:
+    """Its numbers came from the result's own input files."""
     from nanoring._results import open_result
 
+    if made := provenance(path):
+        note_inputs(made["input_files"])
     try:
         return json.loads(open_result(Path(path).expanduser()).attrs["spec"])
     except (KeyError, TypeError, ValueError):

@@ -12,6 +12,16 @@ python_add_library(_kernel MODULE USE_SABI 3.11 WITH_SOABI module.cpp)
 install(TARGETS _kernel DESTINATION nanoring_engine)
 install(DIRECTORY ../../examples/ DESTINATION nanoring_engine/example_specs)
 
+# For the provenance of results. A folder that merely lies in another project has no commit.
+set(commit "")
+if(EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/../../.git)
+  execute_process(COMMAND git describe --always --dirty --abbrev=12 --exclude=*
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR} OUTPUT_VARIABLE commit
+    OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+endif()
+target_compile_definitions(_kernel PRIVATE NANORING_COMMIT="${commit}"
+  NANORING_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+
 # For each method, the headers of its CUDA kernel in the order in which they include each other.
 set(methods d1 fock heom)
 set(d1_headers d1/team_cuda.cuh d1/launch.hpp d1/equations.hpp d1/observables.hpp

@@ -111,7 +111,12 @@ PyObject* cuda_source(PyObject*, PyObject* arguments) {
     return found == cuda_sources.end() ? out_of_date() : PyUnicode_FromString(found->second);
 }
 
+PyObject* origin(PyObject*, PyObject*) {
+    return Py_BuildValue("ss", NANORING_COMMIT, NANORING_COMPILER);
+}
+
 PyMethodDef methods[] = {
+    {"origin", origin, METH_NOARGS, nullptr},
     {"instruction_sets", instruction_sets, METH_NOARGS, nullptr},
     {"run", run, METH_VARARGS, nullptr},
     {"d1_workspace", d1_workspace, METH_VARARGS, nullptr},

@@ -1,3 +1,6 @@
+def origin() -> tuple[str, str]:
+    """The git commit from which it was built, or nothing; and the compiler."""
+
 def instruction_sets() -> dict[str, int]:
     """The builds that this processor can run, fastest first, with the bytes in a SIMD pack."""
 

@@ -12,7 +12,7 @@ from nanoring_engine.kinds.check import CheckOptions, CheckPlan, CheckSpec
 from nanoring_engine.kinds.ensembles import PLANS, AnyEnsemble, Base
 from nanoring_engine.kinds.sweep import SweepPlan, SweepSpec
 
-__all__ = ["Base", "CheckOptions", "Spec", "check_of", "make_plan", "plan_for"]
+__all__ = ["Base", "CheckOptions", "Spec", "check_of", "make_plan", "plan_for", "spec_of"]
 
 Spec: TypeAlias = Annotated[AnyEnsemble | SweepSpec | CheckSpec, Field(discriminator="kind")]
 
@@ -26,9 +26,13 @@ def plan_for(spec: Spec, limits: Limits) -> Plan:
     return plan
 
 
+def spec_of(data: object) -> Spec:
+    return validate(_ADAPTER, data)
+
+
 def make_plan(data: object) -> Plan:
     """Under no limits. Raises `SpecError` for a spec that cannot be run."""
-    spec = validate(_ADAPTER, data)
+    spec = spec_of(data)
     return _PLANS[spec.kind](spec, Unlimited())
 
 

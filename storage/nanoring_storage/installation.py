@@ -16,6 +16,7 @@ from nanoring_storage.durable import create_once, make_folder
 from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger.corrections import apply_corrections
 from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.index import index_stored_jobs
 from nanoring_storage.ledger.schema import Fact, User
 from nanoring_storage.ledger.versions import check_revision, check_version, upgrade_schema
 from nanoring_storage.settings import Settings
@@ -36,6 +37,7 @@ def migrate(settings: Settings) -> None:
                 _adopt_store(session, settings.store_path)
             _check_store(session, settings.store_path)
             apply_corrections(session, CORRECTIONS)
+            index_stored_jobs(session)
             session.merge(Fact(name="version", value=VERSION))
             if session.get(User, ADMIN) is None:
                 session.add(User(name=ADMIN))

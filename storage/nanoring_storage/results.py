@@ -52,7 +52,8 @@ class Results:
                 f"The job is {job.state}, and its store exists only once it has succeeded. "
                 "Until then its mean so far can be read and drawn."
             )
-        return self._open(job.id, job.store_digest, job.outdated_warning, job.finished_at)
+        made = (job.outcome or {}).get("provenance")
+        return self._open(job.id, job.store_digest, job.outdated_warning, made, job.finished_at)
 
     def damaged(self, job: Job) -> set[str]:
         """Read the stores afresh: the job's own, and unless that is whole those of its parts."""
@@ -106,7 +107,7 @@ class Results:
 
     def _is_whole(self, job: Job) -> bool:
         with suppress(DamagedError):
-            self._open_store(job.id, job.store_digest or "", None, None).check()
+            self._open_store(job.id, job.store_digest or "", None, None, None).check()
             return True
         return False
 
@@ -123,6 +124,11 @@ class Results:
         return expected if part.fingerprint == expected.fingerprint else self.plan(part.id)
 
     def _open_store(
-        self, job_id: str, digest: str, warning: str | None, _finished_at: float | None
+        self,
+        job_id: str,
+        digest: str,
+        warning: str | None,
+        made: str | None,
+        _finished_at: float | None,
     ) -> Published:
-        return Published(self.folder(job_id).result, digest, warning)
+        return Published(self.folder(job_id).result, digest, warning, made)

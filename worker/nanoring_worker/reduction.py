@@ -13,6 +13,7 @@ import xarray as xr
 from nanoring_engine.base.arrays import HostArray
 from nanoring_engine.base.variables import Keep
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan
+from nanoring_engine.ensembles.provenance import provenance
 from nanoring_engine.ensembles.result import as_samples, combine, finish, summarise
 from nanoring_engine.ensembles.tally import Tally, merge
 from nanoring_storage.constants import REDUCTION, Batch
@@ -133,7 +134,10 @@ class Reduction:
 
     def _publish(self, result: xr.Dataset, writer: StoreWriter, size: int) -> None:
         warnings, count = json.loads(result.attrs["warnings"]), result.attrs["realizations"]
-        outcome = Outcome(summarise(result), warnings, writer.finish(), count, size)
+        files = self._with_retries(partial(self._jobs.input_files, self._lease.job.id))
+        writer.add_provenance(made := provenance(json.loads(files or "[]")))
+        digest = writer.finish()
+        outcome = Outcome(summarise(result), warnings, digest, count, size, json.dumps(made))
         put_in_place = partial(self._folder.put_in_place, self._lease.token)
         self._with_retries(partial(self._tasks.publish, self._lease, outcome, put_in_place))
         if not self._is_backed_up():

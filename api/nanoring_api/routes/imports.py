@@ -11,6 +11,7 @@ from nanoring_api.context import Caller, TheService
 from nanoring_api.job_models import Reply
 from nanoring_api.problems import documented
 from nanoring_api.uploads import read_uploads, request_body
+from nanoring_engine.ensembles.provenance import InputFile, input_file
 from nanoring_engine.examples import examples
 from nanoring_engine.readers import SIDE_FILES, ImportOptions, Source, read_part
 
@@ -34,6 +35,8 @@ class Import(Reply):
     """Reasons to doubt the reading."""
     summary: str
     """What was read, with a bath's reorganization energy λ and its total Huang–Rhys factor ΣS."""
+    input_files: list[InputFile]
+    """What was read. Give them with the job, so that its result records them."""
 
 
 @router.post(
@@ -55,7 +58,8 @@ async def import_file(
 def _read(sources: Mapping[str, Source], options: ImportOptions) -> str:
     """An `Import`, as JSON."""
     found = read_part(sources["file"], options, *map(sources.get, SIDE_FILES))
-    return Import(**vars(found)).model_dump_json()
+    files = [InputFile(**input_file(each.name, each.stored)) for each in sources.values()]
+    return Import(**vars(found), input_files=files).model_dump_json()
 
 
 @router.get("/examples")

@@ -1,12 +1,11 @@
-"""Submit, estimate, list, watch, update, cancel, retry and delete."""
+"""Submit, estimate, watch, update, cancel, retry and delete."""
 
 import json
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, ConfigDict, Field
 
 from nanoring_api import job_models as models
 from nanoring_api import planning
@@ -14,10 +13,8 @@ from nanoring_api.bodies import body, describe, read_bytes
 from nanoring_api.context import Caller, JobId, Service, TheService
 from nanoring_api.job_models import CheckRequest, JobRequest, JobUpdate
 from nanoring_api.problems import documented
-from nanoring_engine.base.validation import ONE_LINE, WORD
 from nanoring_engine.examples import examples
-from nanoring_storage.ledger.jobs import Filter
-from nanoring_storage.ledger.schema import ACTIVE, State
+from nanoring_storage.ledger.schema import ACTIVE
 from nanoring_storage.settings import Settings
 
 router = APIRouter(tags=["jobs"])
@@ -37,24 +34,6 @@ _ACCEPTED: dict[str, Any] = {
 }
 
 
-class Listing(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    scope: Literal["mine", "shared"] = Field("mine", description="Yours, or all shared jobs.")
-    state: State | None = Field(None, description="Only jobs in this state.")
-    kind: str | None = Field(None, pattern=WORD, max_length=64, description="Only this kind.")
-    tag: str | None = Field(
-        None, pattern=ONE_LINE, max_length=64, description="Only with this tag."
-    )
-    name: str | None = Field(
-        None, pattern=ONE_LINE, max_length=200, description="A part of the name."
-    )
-    limit: int = Field(50, ge=1, le=500, description="The size of a page.")
-    before: str | None = Field(
-        None, pattern=WORD, max_length=64, description="The last page's `next`."
-    )
-
-
 def _json(text: str, status: int = 200, **headers: str) -> Response:
     return Response(text, status, headers, "application/json")
 
@@ -72,7 +51,9 @@ async def _planned(
 
 def _submit(given: planning.Submission, user: str, service: Service) -> Response:
     jobs = service.storage.jobs
-    job_id, is_new = jobs.submit(user, given.outline, given.options, given.submitted_spec)
+    job_id, is_new = jobs.submit(
+        user, given.outline, given.options, given.submitted_spec, given.input_files
+    )
     service.notifier.notify()
     text = models.whole(jobs.status(user, job_id))
     return _json(text, 202 if is_new else 200, Location=f"/v1/jobs/{job_id}")
@@ -107,17 +88,6 @@ async def check_spec(request: Request, user: Caller, service: TheService) -> Res
 async def estimate_job(request: Request, user: Caller, service: TheService) -> Response:
     """Check a job and give its cost and size. Nothing is run."""
     return _json(await _planned(planning.estimate, request, user, service))
-
-
-@router.get("/jobs", responses=documented(422))
-def list_jobs(
-    query: Annotated[Listing, Query()], user: Caller, service: TheService
-) -> models.JobPage:
-    """Jobs, newest first."""
-    wanted = Filter(query.scope == "shared", query.state, query.kind, query.tag, query.name)
-    found = service.storage.jobs.page(user, wanted, query.before, query.limit + 1)
-    jobs = [models.listed(each) for each in found[: query.limit]]
-    return models.JobPage(jobs=jobs, next=jobs[-1].id if len(found) > query.limit else None)
 
 
 @router.get("/jobs/{id}", response_model=models.Job, responses=documented(404, 422))

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Any, Literal
 
 import xarray as xr
@@ -16,6 +17,7 @@ from nanoring_api.problems import documented
 from nanoring_api.selection import SELECTION, select, selection_of
 from nanoring_engine.base.errors import printable
 from nanoring_engine.base.validation import choose_from
+from nanoring_engine.ensembles.provenance import InputFile
 from nanoring_storage.errors import ConflictError, NotFoundError
 
 router = APIRouter(tags=["results"], responses=documented(404, 409, 422, 500))
@@ -40,6 +42,17 @@ class Described(Reply):
     """What it is."""
 
 
+class Provenance(Reply):
+    """How a result was made."""
+
+    created_at: datetime
+    """When it was finished."""
+    build: dict[str, str]
+    """Of the worker that finished it: versions, the git commit, and a hash of the engine."""
+    input_files: list[InputFile]
+    """As they were given with the job that first computed it."""
+
+
 class Contents(Reply):
     """What a result holds."""
 
@@ -55,6 +68,8 @@ class Contents(Reply):
     """The spec, the format version, and what computed it."""
     zarr: str | None
     """The path of the store, once the job has succeeded."""
+    provenance: Provenance | None
+    """Once the job has succeeded, unless that was under version 0.1.0."""
 
 
 class Slice(Reply):
@@ -88,6 +103,7 @@ def list_results(job_id: JobId, user: Caller, service: TheService) -> Contents:
     job = service.storage.jobs.get(user, job_id)
     dataset = service.storage.results.current(job)
     is_partial = job.state != "succeeded"
+    made = None if is_partial else service.storage.results.published(job).provenance
 
     def described(names: Any) -> dict[str, Described]:
         return {name: _describe(dataset.variables[name]) for name in names}
@@ -99,6 +115,7 @@ def list_results(job_id: JobId, user: Caller, service: TheService) -> Contents:
         coords=described(dataset.coords),
         attrs=dataset.attrs,
         zarr=None if is_partial else f"/v1/jobs/{job_id}/zarr",
+        provenance=Provenance(**made) if made else None,
     )
 
 

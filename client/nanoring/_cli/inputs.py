@@ -35,7 +35,7 @@ def find_job(given: str) -> "Job":
 
 
 def read_spec(given: str, changes: Sequence[str] | None) -> dict[str, Any]:
-    from nanoring._spec_files import load_spec
+    from nanoring._spec_files import read_with_files
     from nanoring_engine.readers import MAX_FILE_BYTES, Source
     from nanoring_engine.readers.documents import parse
 
@@ -44,7 +44,7 @@ def read_spec(given: str, changes: Sequence[str] | None) -> dict[str, Any]:
         source = parse(Source("standard input", sys.stdin.buffer.read(MAX_FILE_BYTES + 1)))
         if not isinstance(source, dict):
             raise refusal("standard input", source, "not a spec", 'Give fields, with "kind".')
-    spec = load_spec(source)
+    spec = read_with_files(source)
     for change in changes or ():
         path, is_there, text = change.partition("=")
         if not (is_there and PATH.fullmatch(path)):
@@ -60,7 +60,7 @@ def read_spec(given: str, changes: Sequence[str] | None) -> dict[str, Any]:
                 value,
                 "--set",
             )
-    return load_spec(spec) if changes else spec
+    return read_with_files(spec) if changes else spec
 
 
 def name_of(spec_file: str) -> str:

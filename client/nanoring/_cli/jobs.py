@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from rich.filesize import decimal
 
-from nanoring._cli.columns import chosen, print_csv
+from nanoring._cli.columns import chosen, indexed, print_csv
 from nanoring._cli.inputs import find_job, read_spec
 from nanoring._cli.output import (
     AsJson,
@@ -90,13 +90,24 @@ def estimate(spec: SpecFile, changes: Changes = None, as_json: AsJson = False) -
         print(f"{cost['realizations']} realizations{work}, and {stored} stored.")
 
 
-@commands.command("list", epilog="Example: `nanoring list --state running`")
+@commands.command("list", epilog="Example: `nanoring list --where 'disorder.site_sigma_cm1>=100'`")
 def list_jobs(
     state: Annotated[State | None, typer.Option(help="Only jobs in this state.")] = None,
     kind: Annotated[str | None, typer.Option(help="Only jobs of this kind.")] = None,
     tag: Annotated[str | None, typer.Option(help="Only jobs with this tag.")] = None,
     name: Annotated[str | None, typer.Option(help="A part of the name.")] = None,
     shared: Annotated[bool, typer.Option("--shared", help="The group's shared jobs.")] = False,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A condition on the spec or a summary, with = != < <= > or >=. Put it in quotes. "
+            "It may be repeated."
+        ),
+    ] = None,
+    points: Annotated[bool, typer.Option("--points", help="The points of sweeps too.")] = False,
+    sort: Annotated[
+        str | None, typer.Option(help="By a field or a summary. --sort=-FIELD descends.")
+    ] = None,
     limit: Annotated[int, typer.Option(min=1, max=10**9, help="At most so many.")] = 50,
     fields: Annotated[
         list[str] | None,
@@ -106,11 +117,21 @@ def list_jobs(
     as_json: AsJson = False,
 ) -> None:
     """List your jobs, newest first."""
-    found = connect().jobs(state=state, kind=kind, tag=tag, name=name, shared=shared)
+    found = connect().jobs(
+        state=state,
+        kind=kind,
+        tag=tag,
+        name=name,
+        shared=shared,
+        where=where or (),
+        points=points,
+        fields=indexed(fields or ()),
+        sort=sort,
+    )
     jobs = list(islice(found, limit))
     if next(found, None):
-        say(f"These are the newest {limit}. Raise --limit for more.")
-    columns = fields or ["id", "state", "progress", "kind", "submitted", "name"]
+        say(f"These are the {'first' if sort else 'newest'} {limit}. Raise --limit for more.")
+    columns = fields or ["id", "state", "progress", "kind", "submitted", "name", "description"]
     rows = chosen(jobs, fields) if fields else [_row(job.status) for job in jobs]
     if as_json:
         records = [dict(zip(columns, row, strict=True)) for row in rows]
@@ -121,7 +142,8 @@ def list_jobs(
 
 def _row(job: Status) -> list[object]:
     progress = "{done}/{total}".format(**job["progress"])
-    return [job["id"], _state(job), progress, job["kind"], _day(job), job["name"]]
+    name = f"(a point of {job['point_of']})" if job.get("point_of") else job["name"]
+    return [job["id"], _state(job), progress, job["kind"], _day(job), name, job.get("description")]
 
 
 def _day(job: Status) -> str:

@@ -91,6 +91,8 @@ def print_status(status: Status, as_json: bool) -> None:
         print_warnings(status["warnings"])
         return
     print(f"Job {status['id']}: {state_of(status)}, {progress_of(status)}")
+    if description := status.get("description"):
+        print(printable(description, 2000))
     if expires_at := status.get("expires_at"):
         print(f"It will be deleted on {expires_at[:10]}, unless you update it with --keep.")
     for line in filter(None, (status["waiting_for"], status.get("stage"), status["error"])):

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nanoring._cli.inputs import find_job
-from nanoring._cli.output import AsJson, JobId, print_json, print_warnings
+from nanoring._cli.output import AsJson, JobId, print_json, print_table, print_warnings
 from nanoring._imports import measured_file
+from nanoring._provenance import provenance
 from nanoring_engine.base.errors import NanoringError
 
 if TYPE_CHECKING:
@@ -32,6 +33,13 @@ def save_picture(
     picture = render(dataset, variable, suffix, units, measured)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(picture)
+
+
+def _result(source: str) -> "xr.Dataset":
+    from nanoring._results import open_result
+
+    is_file = Path(source).exists() or "/" in source or source.endswith((".zarr", ".nc", ".zip"))
+    return open_result(Path(source)) if is_file else find_job(source).dataset()
 
 
 def _report(path: Path, as_json: bool) -> None:
@@ -84,17 +92,32 @@ def plot(
     as_json: AsJson = False,
 ) -> None:
     """Draw a result, or a running job's mean so far."""
-    from nanoring._results import open_result
-
     file = measured_file(
         measured,
         measured_units=measured_units,
         measured_columns=measured_columns,
         measured_table=measured_table,
     )
-    is_file = Path(source).exists() or "/" in source or source.endswith((".zarr", ".nc", ".zip"))
-    dataset = open_result(Path(source)) if is_file else find_job(source).dataset()
+    dataset = _result(source)
     out = out or Path("-".join(filter(None, (Path(source).stem, variable))) + ".png")
     save_picture(dataset, variable, out, units, file)
     print_warnings(file.source.warnings if file else [])
     _report(out, as_json)
+
+
+@commands.command("provenance", epilog="Example: `nanoring provenance results/lh2.zarr`")
+def show_provenance(
+    source: Annotated[str, typer.Argument(help="A job, or a saved result.")],
+    as_json: AsJson = False,
+) -> None:
+    """Print when a result was made, by which build, and from which files."""
+    made = provenance(source if Path(source).exists() else _result(source))
+    if made is None:
+        raise NanoringError(
+            "It has no provenance: it is unfinished, of version 0.1.0, or a copy made by xarray."
+        )
+    if as_json:
+        print_json(made)
+        return
+    files = ((f"file {each['name']}", each["sha256"]) for each in made["input_files"])
+    print_table(("made", made["created_at"]), [*made["build"].items(), *files])

@@ -89,9 +89,14 @@ def _tags(tag: str, fields: Set[str], module: str | None = None) -> list[str]:
     return [f'"{each}"' for each in dict.fromkeys(found)]
 
 
+def close_to(given: object, choices: Sequence[str], likeness: float = 0.6) -> list[str]:
+    """The nearest, if it is near."""
+    return difflib.get_close_matches(str(given)[:100], choices, 1, likeness)
+
+
 def choose_from(choices: Sequence[str], given: object) -> str:
     """The remedy for a wrong name."""
-    close = difflib.get_close_matches(str(given)[:100], choices, n=1)
+    close = close_to(given, choices)
     guess = f"Did you mean {close[0]}? " if close else ""
     return f"{guess}Choose from: {', '.join(choices)}."
 

@@ -23,7 +23,7 @@ Precision = Annotated[
 ]
 MaxSteps = Annotated[int, Field(ge=1, le=10**9)]
 
-_DEFAULT_TOLERANCE = {"double": 1e-7, "single": 1e-5}
+DEFAULT_TOLERANCE = {"double": 1e-7, "single": 1e-5}
 _TIGHTEST_SINGLE = 1e-6
 
 
@@ -35,7 +35,7 @@ class Controls(Model):
 
     @property
     def allowed_error(self) -> float:
-        return self.tolerance or _DEFAULT_TOLERANCE[self.precision]
+        return self.tolerance or DEFAULT_TOLERANCE[self.precision]
 
     @property
     def real(self) -> np.dtype[np.floating]:

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 from sqlalchemy import delete, select, update
 
-from nanoring_engine.ensembles.outline import Outline
+from nanoring_engine.index.outline import Outline
 from nanoring_storage.constants import REDUCTION
 from nanoring_storage.errors import no_such_user
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.accounts import check_quotas
 from nanoring_storage.ledger.database import Transaction
+from nanoring_storage.ledger.index import add_fields
 from nanoring_storage.ledger.schema import (
     ACTIVE,
     DeviceChoice,
@@ -58,7 +59,10 @@ class _Source:
 class Admission:
     """Making one is slow for a large spec, so do that before the user is locked."""
 
-    def __init__(self, user: str, plan: Outline, settings: Settings) -> None:
+    def __init__(
+        self, user: str, plan: Outline, settings: Settings, input_files: str | None = None
+    ) -> None:
+        self._input_files = input_files
         self._user, self._plan, self._settings = user, plan, settings
         self._parts = plan.parts
         self._plans = {each.fingerprint: each for each in (plan, *self._parts)}
@@ -79,7 +83,8 @@ class Admission:
                 self._start(session, job, known, ())
         job.submitted_at, job.keep = session.now, bool(job.keep) or options.keep
         if is_new:
-            job.listed, job.name, job.shared = True, options.name, options.shared
+            job.listed, job.deleted = True, False
+            job.name, job.shared = options.name, options.shared
             set_tags(session, job, options.tags)
             session.execute(update(JobSpec).filter_by(job_id=job.id).values(submitted=submitted))
             lifecycle.log.info(
@@ -110,6 +115,7 @@ class Admission:
             check_quotas(session, user, self._settings, size)
         user.stored_bytes += size
         for row in rows:
+            row.deleted = False
             if not row.listed and row.state != "succeeded":
                 row.rank, row.device = job.rank, job.device
         self._insert(session, new)
@@ -154,9 +160,12 @@ class Admission:
             row.id, row.created_at = f"{moment:014x}{secrets.token_hex(5)}", session.now
         session.add_all(rows)
         session.flush()
+        plans = {row.id: self._plans[row.fingerprint] for row in rows}
         session.add_all(
-            JobSpec(job_id=row.id, text=self._plans[row.fingerprint].spec_json) for row in rows
+            JobSpec(job_id=job_id, text=plan.spec_json, input_files=self._input_files)
+            for job_id, plan in plans.items()
         )
+        add_fields(session, {job_id: plan.fields for job_id, plan in plans.items()})
         session.add_all(
             Task(job_id=row.id, chunk=REDUCTION) for row in rows if row.source_id or row.stage
         )
@@ -186,6 +195,7 @@ def _row(user: str, plan: Outline) -> Job:
         owner=user,
         fingerprint=plan.fingerprint,
         kind=plan.kind,
+        description=plan.description,
         listed=False,
         shared=False,
         state="queued",

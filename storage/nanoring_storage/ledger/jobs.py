@@ -1,24 +1,25 @@
 """What users do with jobs. Every method names the user, and shows only what that user may see."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
-from sqlalchemy import bindparam, select, true
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
-from nanoring_engine.ensembles.outline import Outline, outline_of
 from nanoring_engine.ensembles.plan import Plan
+from nanoring_engine.index.outline import Outline, outline_of
 from nanoring_storage.errors import ConflictError, ForbiddenError, NotFoundError
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.admission import Admission, JobOptions, set_tags
 from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.index import values_of
+from nanoring_storage.ledger.listing import Filter, Order, find, sweeps_with_points
 from nanoring_storage.ledger.schema import (
     ACTIVE,
     Job,
     JobSpec,
-    JobTag,
-    State,
+    Part,
 )
 from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings
@@ -28,24 +29,20 @@ _WORK_LEFT = select(Job.id, ((Job.total - Job.done) * Job.seconds_each).label("s
 )
 
 
-@dataclass(frozen=True)
-class Filter:
-    shared: bool = False  # the group's shared jobs instead of the user's own
-    state: State | None = None
-    kind: str | None = None
-    tag: str | None = None
-    name: str | None = None  # a part of it
-
-
 class Jobs:
     def __init__(self, database: Database, settings: Settings) -> None:
         self._database, self._settings = database, settings
 
     def submit(
-        self, user: str, plan: Plan | Outline, options: JobOptions, submitted: str | None = None
+        self,
+        user: str,
+        plan: Plan | Outline,
+        options: JobOptions,
+        submitted: str | None = None,
+        input_files: str | None = None,
     ) -> tuple[str, bool]:
         """The job's id, and whether it is new. `submitted` is the spec's JSON as it was given."""
-        admission = Admission(user, outline_of(plan), self._settings)
+        admission = Admission(user, outline_of(plan), self._settings, input_files)
         with self._database.write_for(user) as session:
             job, is_new = admission.submit(session, options, submitted)
             return job.id, is_new
@@ -53,7 +50,7 @@ class Jobs:
     def status(self, user: str, job_id: str) -> JobStatus:
         with self._database.read() as session:
             job = visible(session, user, job_id)
-            (status,) = self._statuses(session, [job])
+            (status,) = self._statuses(session, user, [job])
             return status.with_spec(session.get_one(JobSpec, job_id))
 
     def get(self, user: str, job_id: str) -> Job:
@@ -79,27 +76,18 @@ class Jobs:
             rows = session.connection().execute(_WORK_LEFT, {"jobs": list(job_ids)})
             return {row.id: row.seconds for row in rows}
 
-    def page(self, user: str, wanted: Filter, before: str | None, size: int) -> list[JobStatus]:
-        """Newest first."""
-        # With a tag its own index must lead, and SQLite takes no index for a computed owner.
-        owner = Job.owner.concat("") if wanted.tag else Job.owner
-        scope = [Job.shared == true()] if wanted.shared else [owner == user, Job.listed == true()]
-        query = select(Job).where(*scope)
-        if wanted.state:
-            query = query.where(Job.state == wanted.state)
-        if wanted.kind:
-            query = query.where(Job.kind == wanted.kind)
-        order = JobTag.job_id if wanted.tag else Job.id
-        if wanted.tag:
-            query = query.join(JobTag).where(JobTag.tag == wanted.tag)
-        if wanted.name:
-            query = query.where(Job.name.icontains(wanted.name, autoescape=True))
-        if before:
-            query = query.where(order < before)
+    def page(
+        self, user: str, wanted: Filter, after: str | Order | None, size: int
+    ) -> list[JobStatus]:
         with self._database.read() as session:
-            return self._statuses(
-                session, session.scalars(query.order_by(order.desc()).limit(size)).all()
-            )
+            jobs = find(session, user, wanted, after, size)
+            values = values_of(session, [job.id for job in jobs], wanted.fields)
+            found = self._statuses(session, user, jobs)
+            return [replace(each, fields=values[each.job.id]) for each in found]
+
+    def input_files(self, job_id: str) -> str | None:
+        with self._database.read() as session:
+            return session.scalar(select(JobSpec.input_files).filter_by(job_id=job_id))
 
     def parts(self, job: Job) -> list[Job | None]:
         """In their order. None stands for one that its user has deleted."""
@@ -145,21 +133,38 @@ class Jobs:
         with self._database.write_for(user) as session:
             lifecycle.delete_job(session, _owned(session, user, job_id))
 
-    def _statuses(self, session: Session, jobs: Sequence[Job]) -> list[JobStatus]:
-        return statuses(session, jobs, self._database.now(session), self._settings)
+    def _statuses(self, session: Session, user: str, jobs: Sequence[Job]) -> list[JobStatus]:
+        found = statuses(session, jobs, self._database.now(session), self._settings)
+        sweeps = _sweeps_of(session, user, jobs)
+        return [replace(each, point_of=sweeps.get(each.job.id)) for each in found]
 
 
 def visible(session: Session, user: str, job_id: str) -> Job:
+    """A mere point is seen by those who see its sweep."""
     job = session.get(Job, job_id)
-    if job is None or not job.listed or not (job.shared or job.owner == user):
+    if job is None or job.deleted:
+        raise _no_such_job()
+    if not ((job.shared or job.owner == user) if job.listed else _sweeps_of(session, user, [job])):
         raise _no_such_job()
     return job
+
+
+def _sweeps_of(session: Session, user: str, jobs: Sequence[Job]) -> dict[str, str]:
+    """For each mere point, the newest sweep that has it."""
+    points = [job.id for job in jobs if not job.listed]
+    links = sweeps_with_points(user).where(Part.part_id.in_(points)).order_by(Part.job_id)
+    return dict(session.execute(links).all()) if points else {}
 
 
 def _owned(session: Session, user: str, job_id: str) -> Job:
     job = visible(session, user, job_id)
     if job.owner != user:
         raise ForbiddenError(f"The job is shared for reading only. Ask its owner, {job.owner}.")
+    if not job.listed:
+        raise ConflictError(
+            "This is a point of a sweep, and can only be read. Act on the sweep, or submit the "
+            "point's spec to have it as a job of its own, which computes nothing twice."
+        )
     return job
 
 

@@ -23,7 +23,17 @@ from sqlalchemy.orm import Session
 from nanoring_storage.constants import REDUCTION, SAVED_STATES
 from nanoring_storage.errors import ConflictError
 from nanoring_storage.ledger.database import Transaction
-from nanoring_storage.ledger.schema import ACTIVE, Job, Part, PendingDeletion, State, Task, User
+from nanoring_storage.ledger.index import remove_summaries
+from nanoring_storage.ledger.schema import (
+    ACTIVE,
+    Job,
+    JobTag,
+    Part,
+    PendingDeletion,
+    State,
+    Task,
+    User,
+)
 
 log = logging.getLogger("nanoring.ledger")
 
@@ -192,6 +202,7 @@ def cancel_unwanted_parts(session: Transaction, job: Job) -> None:
 def resume(session: Transaction, job: Job, total: int) -> None:
     """Queue an ended job again. One that had succeeded starts from nothing."""
     if job.state == "succeeded":
+        remove_summaries(session, job)
         job.total, job.done, job.next_chunk, job.merged, job.busy_seconds = total, 0, 0, 0, 0
         job.merged_token = job.outcome = job.store_digest = None
     job.state, job.error, job.finished_at, job.cancelled_by = "queued", None, None, None
@@ -205,7 +216,8 @@ def delete_job(session: Transaction, job: Job) -> None:
     """With the parts that only it has. A job that a running sweep needs stays until that is
     deleted, but is no longer listed."""
     if session.scalar(active_parents(job.id).limit(1)):
-        job.listed = job.shared = False
+        job.listed, job.shared, job.deleted, job.name = False, False, True, None
+        session.execute(delete(JobTag).filter_by(job_id=job.id))
         return
     if job.state in ACTIVE and job.parts:
         cancel(session, job, job.owner)

@@ -3,6 +3,7 @@
 Times are seconds since 1970 by the database's clock, so that hosts need not agree on theirs.
 """
 
+import unicodedata
 from typing import Any, ClassVar, Literal, TypeAlias
 
 from sqlalchemy import (
@@ -17,7 +18,7 @@ from sqlalchemy import (
     UniqueConstraint,
     false,
 )
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, validates
 
 State: TypeAlias = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 DeviceChoice: TypeAlias = Literal["any", "cpu", "cuda"]
@@ -40,6 +41,12 @@ class Base(DeclarativeBase):
         float: Double,
         dict[str, Any]: JSON(none_as_null=True),
     }
+
+
+def folded(text: str) -> str:
+    """For a search that ignores case, and how an accent is encoded. The databases fold only ASCII
+    alike."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _job_key() -> Mapped[str]:
@@ -104,8 +111,12 @@ class Job(Base):
     family: Mapped[str | None]  # the same for specs that differ only in where they stop
     kind: Mapped[str]
     listed: Mapped[bool]  # false if it exists only as a part of other jobs
+    # Its user has deleted it, and it stays only for a job that waits for it.
+    deleted: Mapped[bool] = mapped_column(default=False, server_default=false())
     parts: Mapped[int] = mapped_column(default=0)  # a job with parts has no chunks of its own
     name: Mapped[str | None]
+    folded_name: Mapped[str | None]
+    description: Mapped[str] = mapped_column(server_default="")  # empty until it is in the index
     shared: Mapped[bool]
     keep: Mapped[bool] = mapped_column(default=False, server_default=false())  # despite retention
     rank: Mapped[int]  # minus the priority, so that one ascending index gives the order of work
@@ -136,9 +147,14 @@ class Job(Base):
     finished_at: Mapped[float | None]
     error: Mapped[str | None]
     cancelled_by: Mapped[str | None]
-    outcome: Mapped[dict[str, Any] | None]  # its `summary` and `warnings`
+    outcome: Mapped[dict[str, Any] | None]  # its `summary`, `warnings` and `provenance`
     store_digest: Mapped[str | None]  # of the published store's metadata
     correction: Mapped[str | None]  # what a later version found wrong in its numbers
+
+    @validates("name")
+    def _fold(self, _: str, name: str | None) -> str | None:
+        self.folded_name = name and folded(name)
+        return name
 
     @property
     def outdated_warning(self) -> str | None:
@@ -180,6 +196,18 @@ class JobSpec(Base):
     text: Mapped[str]  # completed
     submitted: Mapped[str | None]  # as its user gave it; null for a mere part, and from 0.1.0
     findings: Mapped[str | None]  # of its search for cutoffs, as JSON
+    input_files: Mapped[str | None]  # their names and hashes, as JSON
+
+
+class JobField(Base):
+    """The index of the fields of specs, and of summaries."""
+
+    __tablename__ = "job_fields"
+    __table_args__ = (Index(None, "name", "number", "text"), {"sqlite_with_rowid": False})
+    job_id: Mapped[str] = _job_key()
+    name: Mapped[str] = mapped_column(primary_key=True)
+    number: Mapped[float | None]
+    text: Mapped[str | None]
 
 
 class JobTag(Base):

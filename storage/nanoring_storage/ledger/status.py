@@ -2,12 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from sqlalchemy import case, distinct, func, select
 from sqlalchemy.orm import Session
 
+from nanoring_engine.index.fields import Value
 from nanoring_storage.ledger.lifecycle import parts_of
 from nanoring_storage.ledger.schema import ACTIVE, Job, JobSpec, JobTag, Part, Task, Worker
 from nanoring_storage.quantities import seconds_of
@@ -25,6 +26,8 @@ class JobStatus:
     expires_at: float | None  # when its retention ends
     spec: str | None = None
     submitted_spec: str | None = None
+    point_of: str | None = None
+    fields: Mapping[str, Value] = field(default_factory=dict)
 
     def with_spec(self, spec: JobSpec) -> "JobStatus":
         return replace(self, spec=spec.text, submitted_spec=spec.submitted)

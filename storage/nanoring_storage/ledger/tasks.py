@@ -14,6 +14,7 @@ from nanoring_engine.ensembles.plan import EnsemblePlan
 from nanoring_storage.constants import REDUCTION, TURN_SECONDS, Batch
 from nanoring_storage.ledger import lifecycle
 from nanoring_storage.ledger.database import NOW, Database, Transaction
+from nanoring_storage.ledger.index import add_fields, summaries_of
 from nanoring_storage.ledger.leases import Lease
 from nanoring_storage.ledger.schema import Job, JobSpec, PendingDeletion, Task, User
 from nanoring_storage.settings import Settings
@@ -43,6 +44,7 @@ class Outcome:
     digest: str
     realizations: int  # fewer than were asked for, if a target was met
     stored_bytes: int
+    provenance: str | None = None  # as JSON
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,12 @@ class Tasks:
         """`put_in_place` runs under the lock, so no stale attempt touches a published store."""
         with self._holding(lease) as (session, job, _):
             put_in_place()
-            job.outcome = {"summary": outcome.summary, "warnings": outcome.warnings}
+            job.outcome = {
+                "summary": outcome.summary,
+                "warnings": outcome.warnings,
+                "provenance": outcome.provenance,
+            }
+            add_fields(session, {job.id: summaries_of(job)})
             job.store_digest = outcome.digest
             job.total = job.done = outcome.realizations
             session.get_one(User, job.owner).stored_bytes += outcome.stored_bytes - job.stored_bytes

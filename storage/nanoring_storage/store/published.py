@@ -5,20 +5,33 @@ import json
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from nanoring_engine.ensembles.result import with_warning
 from nanoring_storage.errors import NotFoundError
 from nanoring_storage.store.zarr_codec import checked, damaged
-from nanoring_storage.store.zarr_layout import METADATA, arrays_of, chunk_counts, chunk_key, keys_of
+from nanoring_storage.store.zarr_layout import (
+    METADATA,
+    PROVENANCE_KEY,
+    arrays_of,
+    chunk_counts,
+    chunk_key,
+    keys_of,
+    provenance_node,
+)
 from nanoring_storage.store.zarr_reader import open_dataset
 
 
 class Published:
-    def __init__(self, folder: Path, digest: str, warning: str | None = None) -> None:
-        """The warning joins the store's own in all that is read. The files stay as they are."""
+    def __init__(
+        self, folder: Path, digest: str, warning: str | None = None, provenance: str | None = None
+    ) -> None:
+        """The warning joins the store's own in all that is read. The files stay as they are.
+        `provenance` is the ledger's copy, as JSON."""
         self._folder = folder
+        self.provenance: dict[str, Any] | None = json.loads(provenance or "null")
         self._root = self._file(METADATA)
         if hashlib.sha256(self._root).hexdigest() != digest:
             raise damaged(METADATA, "has changed")
@@ -38,6 +51,8 @@ class Published:
         name, _, leaf = key.partition("/")
         if key == METADATA:
             return self._root
+        if key == PROVENANCE_KEY and self.provenance:
+            return provenance_node(self.provenance).encode()
         if name in self._arrays and leaf == METADATA:
             return json.dumps(self._arrays[name]).encode()
         if name not in self._arrays or not self._is_chunk(name, leaf):
@@ -47,7 +62,9 @@ class Published:
         return content
 
     def all_keys(self) -> Iterator[str]:
-        return keys_of(self._arrays)
+        yield from keys_of(self._arrays)
+        if self.provenance:
+            yield PROVENANCE_KEY
 
     def check(self) -> None:
         """Read everything."""

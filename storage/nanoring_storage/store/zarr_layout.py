@@ -1,10 +1,20 @@
 """The keys of a result's Zarr store. Every chunk is stored, so the metadata tells them all."""
 
 import itertools
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from nanoring_engine.ensembles.provenance import PROVENANCE, as_attributes
+
 METADATA = "zarr.json"
+# A group with only attributes. The consolidated metadata leaves it out, because that names only
+# arrays to the client of version 0.1.0, and is the same whenever a spec is computed.
+PROVENANCE_KEY = f"{PROVENANCE}/{METADATA}"
+
+
+def provenance_node(record: Mapping[str, Any]) -> str:
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": as_attributes(record)})
 
 
 def arrays_of(root: Mapping[str, Any]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ import xarray as xr
 from nanoring_engine.base.arrays import HostArray
 from nanoring_storage.durable import sync_tree
 from nanoring_storage.store.zarr_codec import codecs, encode
-from nanoring_storage.store.zarr_layout import METADATA, chunk_key
+from nanoring_storage.store.zarr_layout import METADATA, PROVENANCE_KEY, chunk_key, provenance_node
 
 _CHUNK_BYTES = 1 << 20
 # A missing chunk reads as the fill value, which must not pass for a result.
@@ -122,6 +122,10 @@ class StoreWriter:
         (self._folder / name).mkdir()
         (self._folder / name / METADATA).write_text(json.dumps(metadata, allow_nan=False))
         return ArrayWriter(self._folder / name, chunks, dtype, self._check_cancel)
+
+    def add_provenance(self, record: Mapping[str, Any]) -> None:
+        (path := self._folder / PROVENANCE_KEY).parent.mkdir()
+        path.write_text(provenance_node(record))
 
     def finish(self) -> str:
         """Flush everything to disk. Returns the digest of the metadata."""

@@ -1,9 +1,11 @@
 """What a ledger records of a plan, as plain data that one process can hand to another."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Footprint, Plan
+from nanoring_engine.index.descriptions import describe
+from nanoring_engine.index.fields import Value, fields_of
 
 
 @dataclass(frozen=True)
@@ -11,6 +13,8 @@ class Outline:
     kind: str
     spec_json: str
     fingerprint: str
+    description: str
+    fields: Mapping[str, Value]
     realizations: int
     cpu_seconds: float
     bytes_each: int
@@ -29,7 +33,7 @@ class Outline:
 def outline_of(plan: Plan | Outline) -> Outline:
     if isinstance(plan, Outline):
         return plan
-    names = plan.kind, plan.spec_json, plan.fingerprint
+    names = plan.kind, plan.spec_json, plan.fingerprint, describe(plan.spec), fields_of(plan.spec)
     sizes = plan.realizations, plan.cpu_seconds, plan.bytes_each
     if isinstance(plan, CompositePlan):
         parts, labels = list(map(outline_of, plan.parts)), map(plan.label, range(len(plan.parts)))
