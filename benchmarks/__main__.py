@@ -27,7 +27,7 @@ BENCHMARKS = {
     "long": "prompt.long_realizations",
     "service": "service.overhead",
     "load": "service.many_clients",
-    "ledger": "service.large_ledger",
+    "ledger": "ledger.large_ledger",
     "download": "service.large_download",
     "soak": "soak.soak",
     "accuracy": "accuracy.accuracy",

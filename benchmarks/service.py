@@ -6,26 +6,17 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median, quantiles
 from typing import Any
 
 import httpx
-from sqlalchemy import insert, select
 
 from benchmarks.baselines import scipy_loop
 from benchmarks.engine import TOLERANCE, problem_of
-from benchmarks.measure import Row, at_least, example, on_cores, race, seconds, side_by_side
-from nanoring_engine.specs import make_plan
-from nanoring_storage.installation import migrate
-from nanoring_storage.ledger.admission import JobOptions
-from nanoring_storage.ledger.listing import Filter
-from nanoring_storage.ledger.schema import Job
-from nanoring_storage.ledger.sizing import Offer
-from nanoring_storage.settings import Settings
-from nanoring_storage.storage import Storage
+from benchmarks.measure import Row, at_least, example, on_cores, seconds, side_by_side
 from support.service import Service, until
 
 _CLIENTS, _LOAD_SECONDS = 50, 40
@@ -102,62 +93,6 @@ def many_clients() -> Iterator[Row]:
     yield Row(
         "50 clients and busy workers: 95th percentile of status", measured, "100 ms", slow < 100
     )
-
-
-def _storage(folder: Path, count: int) -> Storage:
-    """Five users with a tenth of their jobs still queued."""
-    settings = Settings(data_dir=folder)
-    migrate(settings)
-    storage, users = Storage(settings), [f"user{n}" for n in range(5)]
-    for user in users:
-        storage.accounts.issue(user)
-    storage.jobs.submit(users[0], make_plan(example("lh2", 100_000)), JobOptions())
-    with storage.database.write() as session:
-        (model,) = session.execute(select(Job.__table__)).mappings()
-        rows = [
-            {
-                **model,
-                "id": f"{n:024x}",
-                "fingerprint": str(n),
-                "family": str(n),
-                "owner": users[n % 5],
-            }
-            | ({} if n % 50 < 5 else {"state": "succeeded", "due": False})
-            for n in range(count - 1)
-        ]
-        session.execute(insert(Job), rows)
-    return storage
-
-
-def large_ledger() -> Iterator[Row]:
-    def listing(storage: Storage) -> None:
-        for wanted in (
-            Filter(),
-            Filter(state="queued"),
-            Filter(state="failed"),
-            Filter(shared=True),
-            Filter(tag="rare"),
-        ):
-            storage.jobs.page("user1", wanted, None, 20)
-
-    def dispatch(storage: Storage) -> None:
-        assert storage.leases.is_work_due("cpu")
-        lease = storage.leases.claim("worker", "cpu", lambda _: Offer())
-        assert lease is not None
-        storage.tasks.finish_chunks(lease, 1, 1)
-
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        closing(_storage(Path(folder, "small"), 1000)) as small,
-        closing(_storage(Path(folder, "large"), 100_000)) as large,
-    ):
-        for name, work in (("Listing", listing), ("Dispatch", dispatch)):
-            best = race({"small": partial(work, small), "large": partial(work, large)}, rounds=25)
-            ratio = best["large"] / best["small"]
-            measured = f"{ratio:.2f} × ({1000 * best['large']:.1f} ms)"
-            yield Row(
-                f"{name} with 100,000 jobs, against 1,000", measured, "at most 2 ×", ratio <= 2
-            )
 
 
 def large_download() -> Iterator[Row]:

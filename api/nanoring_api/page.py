@@ -1,5 +1,6 @@
 """The web page. Its files need no token: all that it shows comes from the routes under /v1."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException
@@ -15,8 +16,9 @@ _TYPES = {
     ".svg": "image/svg+xml",
 }
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob:; frame-ancestors 'none'; "
-    "form-action 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' blob: data:; "
+    "style-src 'self' 'unsafe-inline'; "  # as Plotly needs
+    "frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
     "Cache-Control": "no-cache",
 }
 
@@ -24,6 +26,23 @@ _HEADERS = {
 @router.get("/")
 def index() -> FileResponse:
     return static_file("index.html")
+
+
+@router.get("/docs")
+def documentation() -> FileResponse:
+    return static_file("docs.html")
+
+
+@router.get("/static/plotly.min.js")
+def plotly() -> FileResponse:
+    """From the installed package, which is not imported."""
+    package = find_spec("plotly")
+    if package is None or package.origin is None:
+        raise HTTPException(404, "The package plotly is missing. Install nanoring again.")
+    script = Path(package.origin).with_name("package_data") / "plotly.min.js"
+    return FileResponse(
+        script, headers={"Cache-Control": "max-age=86400"}, media_type=_TYPES[".js"]
+    )
 
 
 @router.get("/static/{name}")

@@ -15,7 +15,7 @@ export const session = {
 function keep(token) {
   if (token) sessionStorage.setItem("nanoring-token", token);
   else sessionStorage.removeItem("nanoring-token");
-  dispatchEvent(new Event("hashchange"));
+  dispatchEvent(new Event("session"));
 }
 
 // A new tab asks the others for the token, and all sign in and out together.

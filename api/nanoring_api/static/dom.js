@@ -2,8 +2,13 @@
 
 export function el(tag, properties = {}, ...children) {
   const element = Object.assign(document.createElement(tag), properties);
-  element.append(...children.flat().filter((child) => child || child === 0));
+  element.append(...children.flat(Infinity).filter((child) => child || child === 0));
   return element;
+}
+
+// Such as a field's path. A line may end between its words, and so need not end within one.
+export function breakable(text) {
+  return text.split(/(?<=[_=(]|\.(?=[a-z]))/).flatMap((word, at) => (at ? [el("wbr"), word] : [word]));
 }
 
 export function notify(message) {
@@ -42,8 +47,8 @@ export function options(values) {
 // A heading that ends in * is of a column that a narrow screen leaves out.
 export function table(headings, rows) {
   const cell = (tag) => (content, at) =>
-    el(tag, { className: headings[at].endsWith("*") ? "wide" : "" }, content);
-  const head = headings.map((text) => text.replace("*", "")).map(cell("th"));
+    el(tag, { className: headings[at].endsWith?.("*") ? "wide" : "" }, content);
+  const head = headings.map((text) => text.replace?.("*", "") ?? text).map(cell("th"));
   const body = rows.map((row) => el("tr", {}, row.map(cell("td"))));
   return el("table", {}, el("thead", {}, el("tr", {}, head)), el("tbody", {}, body));
 }
@@ -54,8 +59,8 @@ export function fill(holder, ...children) {
   if (fresh.innerHTML !== holder.innerHTML) holder.replaceChildren(...fresh.childNodes);
 }
 
-// Until the holder has left the page, or the action returns false.
-export async function repeat(holder, action, pause = 1500) {
+// Until the holder has left the page, the action returns false, or it is refused and `mayMend` is not set.
+export async function repeat(holder, action, pause = 1500, mayMend = false) {
   let failure = "";
   do {
     try {
@@ -63,7 +68,7 @@ export async function repeat(holder, action, pause = 1500) {
       if (failure) notify((failure = ""));
     } catch (error) {
       if (holder.isConnected) notify((failure = error.message));
-      if (error.status < 429) return;
+      if (error.status < 429 && !mayMend) return;
     }
     await new Promise((resolve) => setTimeout(resolve, pause));
   } while (holder.isConnected);

@@ -1,19 +1,15 @@
-// The fields of the form: path, label, and for a choice its values. A field is shown if the spec,
-// with its defaults filled in, has that path.
+// The fields of the form.
 
+import { parse } from "./api.js";
+
+// Path, label, and for a choice its values. A field is shown if the spec, with its defaults filled
+// in, has that path.
 export const GROUPS = {
   System: [
     ["system.sites", "Sites"],
     ["system.spacing_angstrom", "Spacing (Å)"],
     ["system.site_energies_cm1", "Site energies (cm⁻¹)"],
     ["system.couplings_cm1", "Neighbour couplings (cm⁻¹)"],
-  ],
-  Phonons: [
-    ["phonons.huang_rhys", "Huang–Rhys factor S"],
-    ["phonons.frequency_cm1", "Frequency ω₀ (cm⁻¹)"],
-    ["phonons.bandwidth", "Bandwidth W (of ω₀)"],
-    ["phonons.mode_count", "Modes for each site"],
-    ["phonons.temperature_k", "Temperature (K)"],
   ],
   Disorder: [
     ["disorder.site_sigma_cm1", "Site disorder σ (cm⁻¹)"],
@@ -31,16 +27,6 @@ export const GROUPS = {
     ["sink.rate_cm1", "Sink rate (cm⁻¹)"],
     ["sink.sites", "Sink sites"],
   ],
-  Solver: [
-    ["solver.method", "Method", ["d1", "converged", "fock", "heom"]],
-    ["solver.target_error", "Target error"],
-    ["solver.budget_cpu_seconds", "Budget for the search (s)"],
-    ["solver.max_phonons", "Phonons at most"],
-    ["solver.depth", "Depth"],
-    ["solver.bath_terms", "Bath terms"],
-    ["solver.tolerance", "Tolerance"],
-    ["solver.precision", "Precision", ["double", "single"]],
-  ],
   Spectrum: [
     ["spectrum.excitation", "Excitation", ["dipole", "site"]],
     ["spectrum.waiting_fs", "Waiting times (fs)"],
@@ -52,6 +38,47 @@ export const GROUPS = {
     ["solvent.temperature_k", "Solvent temperature (K)"],
   ],
 };
+
+// Of the bath and the solver, whose fields come from their schemas: by name, or by type and name.
+export const LABELS = {
+  "phonons.type": "Bath",
+  "solver.method": "Method",
+  huang_rhys: "Huang–Rhys factor S",
+  frequency_cm1: "Frequency (cm⁻¹)",
+  "dispersive.frequency_cm1": "Frequency ω₀ (cm⁻¹)",
+  "tabulated.frequency_cm1": "Frequencies ω (cm⁻¹)",
+  density_cm1: "Densities J(ω) (cm⁻¹)",
+  bandwidth: "Bandwidth W (of ω₀)",
+  temperature_k: "Temperature (K)",
+  mode_count: "Modes for each site",
+  max_frequency_cm1: "Highest frequency (cm⁻¹)",
+  reorganization_cm1: "Reorganization energy λ (cm⁻¹)",
+  rate_cm1: "Rate γ (cm⁻¹)",
+  cutoff_cm1: "Cutoff frequency (cm⁻¹)",
+  exponent: "Exponent s",
+  sites: "On the sites",
+  target_error: "Target error",
+  budget_cpu_seconds: "Budget for the search (s)",
+  max_phonons: "Phonons at most",
+  negligible_occupation: "Negligible occupation",
+  depth: "Depth",
+  bath_terms: "Bath terms",
+  tolerance: "Tolerance",
+  precision: "Precision",
+  max_steps: "Steps at most",
+};
+
+// What is no number stays text, so that the service's answer explains it. A label may hold spaces.
+export function valueOfText(text, isList, hasLabels = false) {
+  const words = isList ? text.split(hasLabels ? /[,;]/ : /[\s,;]+/) : [text];
+  const number = (word) => (/^[1-9]\d{15,}$/.test(word) ? parse(word) : Number.isFinite(Number(word)) ? Number(word) : word);
+  const values = words.map((word) => word.trim()).filter(Boolean).map(number);
+  return isList && values.length ? values : values[0];
+}
+
+export function textOfValue(value) {
+  return value == null ? "" : [value].flat().map((each) => each?.rawJSON ?? each).join(", ");
+}
 
 // A completed spec leaves these out while they have their default.
 export const UNLISTED = { site_correlation: 0, position_sigma_angstrom: 0, orientation_sigma_deg: 0 };

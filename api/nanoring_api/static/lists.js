@@ -1,7 +1,7 @@
-// The lists of jobs and of workers.
+// What lists of jobs share, and the list of workers.
 
 import { json } from "./api.js";
-import { button, bytes, duration, el, field, fill, notify, options, repeat, table } from "./dom.js";
+import { button, bytes, duration, el, fill, notify, repeat, table } from "./dom.js";
 
 export const STATES = ["queued", "running", "succeeded", "failed", "cancelled"];
 
@@ -24,15 +24,6 @@ export function usageOf(user) {
   ];
 }
 
-function jobRow(job) {
-  const link = el("a", { href: `#/jobs/${job.id}` }, job.name ?? job.id);
-  const submitted = new Date(job.created_at).toLocaleString();
-  const count = job.warnings.length;
-  const title = job.warnings.join("\n");
-  const doubts = count ? [" ", el("span", { className: "doubt", title }, `${count} warning${count > 1 ? "s" : ""}`)] : [];
-  return [link, job.kind, [stateOf(job), ...doubts], progressOf(job), job.owner, submitted];
-}
-
 // A list of jobs, a page at a time. `filters` gives the query, and `show` the element for the jobs.
 export function pager(path, filters, show) {
   const list = el("div");
@@ -41,13 +32,14 @@ export function pager(path, filters, show) {
   let latest = 0;
 
   async function load() {
-    const query = new URLSearchParams({ ...filters(), ...(pages.length && { before: pages.at(-1) }) });
+    const query = new URLSearchParams(filters());
+    if (pages.length) query.set("before", pages.at(-1));
     const turn = ++latest;
     const page = await json(`${path}?${query}`);
     if (turn !== latest) return;
     next = page.next;
-    older.hidden = !next;
-    newer.hidden = !pages.length;
+    onward.hidden = !next;
+    back.hidden = !pages.length;
     fill(list, show(page.jobs));
   }
 
@@ -55,33 +47,11 @@ export function pager(path, filters, show) {
     pages = wanted;
     return load();
   };
-  const older = button("Older", () => turnTo([...pages, next]));
-  const newer = button("Newer", () => turnTo(pages.slice(0, -1)));
-  older.hidden = newer.hidden = true;
-  const element = el("div", {}, list, el("div", { className: "row" }, newer, older));
-  return { element, load, restart: () => turnTo([]).catch((error) => notify(error.message)) };
-}
-
-export function jobsView() {
-  const scope = el("select", {}, options(["mine", "shared"]));
-  const state = el("select", {}, options(["any", ...STATES]));
-  const name = el("input", { type: "search" });
-  const headings = ["Name", "Kind*", "State", "Realizations", "Owner*", "Submitted*"];
-  const none = () => el("p", {}, "No jobs here. ", el("a", { href: "#/new" }, "Submit one."));
-  const jobs = pager(
-    "jobs",
-    () => ({ scope: scope.value, ...(state.selectedIndex && { state: state.value }), ...(name.value && { name: name.value }) }),
-    (found) => (found.length ? table(headings, found.map(jobRow)) : none()),
-  );
-  const filters = [field("Whose", scope), field("State", state), field("Name contains", name)];
-  const usage = el("p", { className: "faint" });
-  json("users").then((users) => {
-    const [waiting, stored, time] = usageOf(users.find((user) => user.name === "admin") ?? users[0]);
-    usage.textContent = `You store ${stored}, have ${waiting} jobs waiting, and have computed for ${time}.`;
-  }, () => {});
-  const view = el("section", {}, el("h1", {}, "Jobs"), el("div", { className: "row", oninput: jobs.restart }, filters), jobs.element, usage);
-  repeat(view, jobs.load);
-  return view;
+  const onward = button("Next page", () => turnTo([...pages, next]));
+  const back = button("Previous page", () => turnTo(pages.slice(0, -1)));
+  onward.hidden = back.hidden = true;
+  const element = el("div", {}, list, el("div", { className: "row" }, back, onward));
+  return { element, load, restart: () => turnTo([]).then(() => notify("")).catch((error) => notify(error.message)) };
 }
 
 function workerRow(worker) {

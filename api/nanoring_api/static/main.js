@@ -1,11 +1,15 @@
 // Chooses the view from the address.
 
+import { address } from "./address.js";
 import { adminView } from "./admin.js";
 import { json, request, session } from "./api.js";
+import { discardCharts } from "./chart.js";
+import { compareView } from "./compare.js";
 import { el, field, notify } from "./dom.js";
 import { formView } from "./form.js";
 import { jobView } from "./job.js";
-import { jobsView, workersView } from "./lists.js";
+import { jobsView } from "./jobs.js";
+import { workersView } from "./lists.js";
 
 function signInView() {
   const input = el("input", { type: "password", required: true, autocomplete: "current-password" });
@@ -31,12 +35,13 @@ function signInView() {
   return form;
 }
 
-function view([name, id]) {
+function view({ steps: [name, id], query }) {
   if (!session.token) return signInView();
   if (name === "admin") return adminView();
   if (name === "new") return formView(id);
   if (name === "jobs" && id) return jobView(id);
-  return name === "workers" ? workersView() : jobsView();
+  if (name === "compare") return compareView([...new Set(query.getAll("job"))]);
+  return name === "workers" ? workersView() : jobsView(query);
 }
 
 // Only the admin's list of users has the admin in it.
@@ -51,9 +56,11 @@ function show() {
   offerAdministration().catch(() => (checked = null));
   notify("");
   document.querySelector("nav").hidden = !session.token;
-  document.querySelector("main").replaceChildren(view(location.hash.match(/\w+/g) ?? []));
+  discardCharts(document.querySelector("main"));
+  document.querySelector("main").replaceChildren(view(address()));
 }
 
 document.querySelector("#sign-out").onclick = () => (session.token = null);
 addEventListener("hashchange", show);
+addEventListener("session", show);
 show();

@@ -10,6 +10,10 @@ export function pretty(value) {
   );
 }
 
+export function quoted(text) {
+  return `'${text.replaceAll("'", "'\\''")}'`;
+}
+
 function literal(value) {
   return pretty(value).replace(/"(?:[^"\\]|\\.)*"|true|false|null/g, (word) => WORDS[word] ?? word);
 }
@@ -25,7 +29,7 @@ result = client.submit(spec${more.join("")}).wait().dataset()
 }
 
 function curl(url, body) {
-  return `curl '${url.replaceAll("'", "%27")}/v1/jobs' -H "Authorization: Bearer $NANORING_TOKEN" \\
+  return `curl ${quoted(`${url}/v1/jobs`)} -H "Authorization: Bearer $NANORING_TOKEN" \\
   -H 'Content-Type: application/json' --data-binary @- <<'JSON'
 ${pretty(body)}
 JSON

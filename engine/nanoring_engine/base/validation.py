@@ -24,11 +24,11 @@ WORD = r"^[A-Za-z0-9][A-Za-z0-9._@-]*$"
 ONE_LINE = r"^[^\x00-\x1f\x7f]*$"
 
 # Adding zero turns −0.0 into 0.0, so that equal specs have equal text.
-_PLAIN_ZERO = AfterValidator(lambda value: value + 0.0)
+PLAIN_ZERO = AfterValidator(lambda value: value + 0.0)
 _LARGEST = 1e7  # far beyond any molecule, and small enough that no square overflows
 
-Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST), _PLAIN_ZERO]
-NonNegative = Annotated[float, Field(ge=0, le=_LARGEST), _PLAIN_ZERO]
+Number = Annotated[float, Field(ge=-_LARGEST, le=_LARGEST), PLAIN_ZERO]
+NonNegative = Annotated[float, Field(ge=0, le=_LARGEST), PLAIN_ZERO]
 Positive = Annotated[float, Field(ge=1e-6, le=_LARGEST)]
 Index = Annotated[int, Field(ge=0, le=10**9)]
 # Long lists stop at their first wrong entry, and run no Python for each one.

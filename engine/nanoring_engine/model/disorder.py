@@ -7,9 +7,9 @@ from pydantic import Discriminator, Field, Tag
 
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.validation import (
+    PLAIN_ZERO,
     Model,
     NonNegative,
-    Number,
     Positive,
     Table,
     added,
@@ -45,7 +45,7 @@ Widths = Annotated[
     Discriminator(lambda value: "(list)" if isinstance(value, list) else "(number)"),
 ]
 Correlation = Annotated[
-    Annotated[Number, Field(ge=-1, le=1), Tag("(number)")]
+    Annotated[float, Field(ge=-1, le=1), PLAIN_ZERO, Tag("(number)")]
     | Annotated[Table, Tag("(list)")]
     | Annotated[CorrelationLength, Tag("(object)")],
     Discriminator(by_shape),

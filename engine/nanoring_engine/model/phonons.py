@@ -10,14 +10,14 @@ from pydantic import Field
 
 from nanoring_engine.base.arrays import Floats, HostArray, Indices
 from nanoring_engine.base.errors import refusal
-from nanoring_engine.base.validation import Model, NonNegative, Positive, default_type
+from nanoring_engine.base.validation import PLAIN_ZERO, Model, Positive, default_type
 from nanoring_engine.model.bath import Bath, momentum_indices
 from nanoring_engine.model.copies import Copies, System
 from nanoring_engine.model.sites import Placed
 from nanoring_engine.model.spectral_densities import Component, Cut, default_limit
 
-Temperature = Annotated[NonNegative, Field(le=1e5)]
-HuangRhys = Annotated[NonNegative, Field(le=1000)]
+Temperature = Annotated[float, Field(ge=0, le=1e5), PLAIN_ZERO]
+HuangRhys = Annotated[float, Field(ge=0, le=1000), PLAIN_ZERO]
 
 # Each bath has `per_site`, `completed(system)`, which checks it and fills in its defaults, and
 # `build(sites, copies)`.
@@ -31,7 +31,7 @@ class Dispersive(Model):
     """S. The reorganization energy is S ω0."""
     frequency_cm1: Positive = 1670
     """ω0, the middle of the band, in cm⁻¹."""
-    bandwidth: Annotated[NonNegative, Field(le=1)] = 0.5
+    bandwidth: Annotated[float, Field(ge=0, le=1), PLAIN_ZERO] = 0.5
     """W, half the band's width as a fraction of ω0."""
     temperature_k: Temperature = 0
     """The phonons' temperature at the start, in K."""
