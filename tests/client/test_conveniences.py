@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 import nanoring
 from nanoring import FileWarning, NanoringError, ServiceError, SpecError
-from nanoring._cli.columns import chosen, print_csv
 from nanoring._cli.inputs import find_job, read_spec
 from support.fixtures import on_sqlite
 from support.jobs import SMALL, undisturbed
@@ -106,15 +105,3 @@ def test_a_spec_from_standard_input_or_a_result_and_a_table_back(service, token,
         4,
         {"phonons.huang_rhys": [0, 0.1, 0.2, 0.3]},
     )
-
-
-def test_chosen_fields_are_listed_as_csv(client, capsys):
-    done = client.submit(SMALL, name="=1+1").wait()
-    client.submit(varied(0.1, 200), device="cuda")
-    fields = ["name", "phonons.huang_rhys", "certain_until"]
-    print_csv(fields, chosen(list(client.jobs()), fields))
-    until = done.status["summary"]["certain_until"]["value"]
-    assert capsys.readouterr().out.splitlines() == [",".join(fields), ",0.1,", f"'=1+1,0.5,{until}"]
-    for wrong in ("huang_rhys", "phonons.huang_rys"):
-        with pytest.raises(SpecError, match=r"Did you mean phonons\.huang_rhys\?"):
-            chosen([done], [wrong])

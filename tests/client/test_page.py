@@ -1,61 +1,20 @@
 """The web page, in headless Chromium."""
 
 import os
-import shutil
 import subprocess
 import sys
 import zipfile
 
 import pytest
 import xarray as xr
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from support.fixtures import on_sqlite
+from support.browser import NAME, in_chromium, sees_a_plot
 from support.jobs import SMALL, endless
 from support.spectra import MEASURED, TWO_DIMENSIONAL
 from support.structures import two_rings
 
-CHROMIUM = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-NAME = "<img src=x onerror=\"document.title=1\">'$(true)' =1+1 true"
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
-
-pytestmark = [on_sqlite, pytest.mark.skipif(not CHROMIUM, reason="the page's tests need Chromium")]
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture
-def page(service, token):
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_context(permissions=["clipboard-read", "clipboard-write"]).new_page()
-        faults, addresses = [], []
-        page.on("pageerror", faults.append)
-        page.on("request", lambda request: addresses.append(request.url))
-        page.goto(service.url)
-        page.get_by_label("Token").fill("wrong")
-        page.get_by_role("button", name="Sign in").click()
-        expect(page.get_by_text("unknown or revoked")).to_be_visible()
-        page.get_by_label("Token").fill(token)
-        page.get_by_role("button", name="Sign in").click()
-        expect(page.get_by_text("No jobs here")).to_be_visible()
-        yield page
-        browser.close()
-    assert faults == []
-    assert all(
-        url.removeprefix("blob:").startswith(service.url) and token not in url for url in addresses
-    )
-
-
-def sees_a_plot(page):
-    expect(page.locator("img.plot")).to_be_visible()
-    expect(page.locator("img.plot")).not_to_have_js_property("naturalWidth", 0)
+pytestmark = in_chromium
 
 
 def test_submit_see_the_plot_and_download(page, client, token, tmp_path):
@@ -138,7 +97,9 @@ def test_watch_and_cancel_a_running_job_and_bring_a_molecule(page, client):
     page.get_by_role("button", name="Read the file").click()
     expect(page.get_by_text("Read 18 sites.")).to_be_visible()
     page.get_by_role("button", name="Sign out").click()
-    expect(page.get_by_label("Token")).to_be_visible()
+    page.get_by_label("Token").fill("wrong")
+    page.get_by_role("button", name="Sign in").click()
+    expect(page.get_by_text("unknown or revoked")).to_be_visible()
 
 
 def test_an_automatic_window_stays_automatic_when_a_job_is_edited(page, client):

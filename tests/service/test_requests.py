@@ -1,6 +1,7 @@
 """Bad requests, and the OpenAPI document."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -83,6 +84,7 @@ def test_a_body_saved_on_windows(http, encoding):
 def test_every_field_is_described_and_every_example_is_accepted(service):
     with service.http() as admin:
         document = admin.get("/openapi.json").json()
+        assert not re.findall('"[gl][et]":', json.dumps(document))  # Pydantic's names for bounds
         for name, schema in document["components"]["schemas"].items():
             for field, about in schema.get("properties", {}).items():
                 is_plain = "$ref" in about or field == "type" or name == "Mistake"

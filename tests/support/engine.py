@@ -10,6 +10,7 @@ from nanoring_engine import _kernel
 from nanoring_engine.base.json_data import as_json_data
 from nanoring_engine.devices import Cpu
 from nanoring_engine.ensembles.simulation import simulate
+from nanoring_engine.index.catalogue import known_field
 from nanoring_engine.specs import make_plan
 
 # From an independent solver: SciPy's DOP853 at tight tolerances, and brute force in a Fock space.
@@ -34,7 +35,10 @@ def run(spec, method=None):
     """`method` is one of METHODS, or a device."""
     if method is None or isinstance(method, str):
         method = Arrays() if method == "arrays" else Cpu(method)
-    return simulate(make_plan(as_json_data({"kind": "dynamics", **spec})), method)
+    result = simulate(make_plan(as_json_data({"kind": "dynamics", **spec})), method)
+    for name, each in result.data_vars.items():  # so that no summary is missing from the catalogue
+        assert each.dims or known_field("summary", name)
+    return result
 
 
 def custom(hamiltonian, **more):

@@ -8,10 +8,14 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import func, select
 
+from nanoring_engine.index.conditions import condition_of
+from nanoring_engine.index.descriptions import describe
 from nanoring_engine.specs import make_plan
 from nanoring_storage.installation import migrate
 from nanoring_storage.ledger.database import Database
+from nanoring_storage.ledger.listing import Filter
 from nanoring_storage.ledger.schema import Base, Job, JobSpec, Part, PendingDeletion, Task
+from nanoring_storage.storage import Storage
 from support.release import JOBS, frozen_row, frozen_rows, restore
 
 
@@ -30,6 +34,25 @@ def test_a_completed_spec_keeps_its_text_and_its_fingerprint():
 def test_a_sweep_or_a_check_has_the_same_parts(name):
     stored = [frozen_rows()[part]["spec_json"] for part in frozen_row(name)["parts"]]
     assert [part.spec_json for part in make_plan(JOBS[name]["spec"]).parts] == stored
+
+
+def test_the_release_s_jobs_are_found_by_their_fields(new_url, tmp_path):
+    migrate(settings := restore(tmp_path, new_url(), with_store=False))
+    with closing(Storage(settings)) as storage:
+
+        def found(*conditions, **more):
+            wanted = Filter(where=list(map(condition_of, conditions)), **more)
+            return [each.job for each in storage.jobs.page("admin", wanted, None, 200)]
+
+        (job,) = found("solver.method=fock", "ensemble.seed=1", "ensemble.realizations=5")
+        assert job.name == "fock finished"
+        assert job.description == describe(make_plan(JOBS[job.name]["spec"]).spec)
+        size = job.outcome["summary"]["steady_coherence_size"]["value"]
+        assert [each.id for each in found(f"steady_coherence_size={size!r}")] == [job.id]
+        assert [each.name for each in found(name="WARM FIN")] == ["warm finished"]
+        points = found("ensemble.seed=8", "ensemble.realizations=3", points=True)
+        assert {each.id for each in points} == set(frozen_row("sweep finished")["parts"])
+        assert all(": " in each.description for each in found(points=True))
 
 
 def test_the_migration_changes_only_the_families(new_url, tmp_path):

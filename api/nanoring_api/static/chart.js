@@ -62,7 +62,8 @@ export function drawCurves(holder, across, title, curves, key) {
   });
   const legend = { orientation: "h", yref: "container", y: 0, yanchor: "bottom" };
   const yaxis = axisLayout({ title, values: [] });
-  return show(holder, traces, { xaxis: axisLayout(across), yaxis, showlegend: curves.some((each) => each.name), legend, hovermode: "x", uirevision: key });
+  const hover = { hovermode: "x", hoverdistance: -1 }; // of the nearest point, however far
+  return show(holder, traces, { xaxis: axisLayout(across), yaxis, showlegend: curves.some((each) => each.name), legend, ...hover, uirevision: key });
 }
 
 // `rows` run along the axis `across`. A map with both signs has a scale about zero.

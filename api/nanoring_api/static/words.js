@@ -7,9 +7,16 @@ export function unitOf(units) {
   return UNITS[units] ?? units ?? "";
 }
 
+// The long name of a sweep's axis is a field's path.
+export function inWords(name) {
+  if (!/^\w+\.[\w.[\]]+$/.test(name)) return name;
+  const text = name.replace(/_(cm1|fs|k|deg|angstrom)\b/g, "").replace("huang_rhys", "Huang–Rhys factor");
+  return text.replace("sigma", "σ").replaceAll("_", " ").replaceAll(".", ": ");
+}
+
 // Of a variable or a coordinate.
 export function labelOf({ long_name, units }) {
-  return unitOf(units) ? `${long_name} (${unitOf(units)})` : long_name;
+  return inWords(long_name) + (unitOf(units) && ` (${unitOf(units)})`);
 }
 
 export function rounded(value, digits = 6) {

@@ -19,6 +19,12 @@ def units_of(path: str) -> str:
     return next((_UNITS[each] for each in reversed(suffixes) if each in _UNITS), "1")
 
 
+def in_words(path: str) -> str:
+    """For an axis of a plot, such as "disorder: site σ". The unit is left out."""
+    text = re.sub(rf"_({'|'.join(_UNITS)})\b", "", path).replace("huang_rhys", "Huang–Rhys factor")
+    return text.replace("sigma", "σ").replace("_", " ").replace(".", ": ")
+
+
 def leaves(data: Any, path: str = "") -> Iterator[tuple[str, Any]]:
     """Each value with its path. A list is one value, unless it holds objects."""
     if isinstance(data, dict):

@@ -149,7 +149,7 @@ def mistakes(findings: Sequence[ErrorDetails], data: object = None) -> list[Mist
 def _path(location: Sequence[int | str], data: Any, is_missing: bool) -> str:
     path = ""
     for position, step in enumerate(location):
-        if step in {"(list)", "(object)", "(number)"} and not (
+        if step in {"(list)", "(object)", "(number)", "[key]"} and not (
             isinstance(data, dict) and step in data
         ):
             continue

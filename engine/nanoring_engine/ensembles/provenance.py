@@ -46,7 +46,7 @@ def input_file(name: str, content: bytes) -> dict[str, str]:
 
 def provenance(input_files: Sequence[Mapping[str, str]]) -> dict[str, Any]:
     """Of a result that is finished now, by this process."""
-    now = datetime.now(UTC).isoformat(timespec="seconds")
+    now = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
     return {"created_at": now, "build": dict(_build()), "input_files": list(input_files)}
 
 

@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 from nanoring_engine.base.paths import PATH
 from nanoring_engine.base.validation import Model
+from nanoring_engine.index.memo import Memo
 from nanoring_engine.specs import CheckOptions
 
 MOST_ENTRIES = 10  # of a list of objects, or of a mapping
@@ -62,28 +64,28 @@ def short_json(value: Any) -> str:
     return text if room > 0 and len(text) <= LONGEST_VALUE else LONG_LIST
 
 
-def fields_of(spec: Model) -> dict[str, Value]:
+def fields_of(spec: Model, memo: Memo | None = None) -> dict[str, Value]:
     """With those that a completed spec leaves out while they have their default. The base of a
     sweep lacks what its axes replace."""
-    found = dict(_walk(spec, ""))
+    found = dict(_walk(spec, "", memo or Memo()))
     for path in (*OF_A_CHECK, *(f"base.{axis}" for axis in getattr(spec, "axes", ()))):
         found.pop(path, None)
     return found
 
 
-def _walk(model: Model, prefix: str) -> Iterator[tuple[str, Value]]:
+def _walk(model: Model, prefix: str, memo: Memo) -> Iterator[tuple[str, Value]]:
     for name, value in vars(model).items():
         path = prefix + name
         if isinstance(value, Model):
             if type(model).model_fields[name].default is None:  # so that sink!=null finds it
                 yield path, Value(None, PART)
-            yield from _walk(value, f"{path}.")
+            yield from memo.of(path, value, partial(_walk, value, f"{path}.", memo))
         elif isinstance(value, dict):
             for key in islice(filter(PATH.fullmatch, value), MOST_ENTRIES):
                 yield f"{path}.{key}", Value.of(value[key])
         elif isinstance(value, list) and value and isinstance(value[0], Model):
             for at, entry in enumerate(value[:MOST_ENTRIES]):
-                yield from _walk(entry, f"{path}[{at}].")
+                yield from _walk(entry, f"{path}[{at}].", memo)
         else:
             yield path, Value.of(value)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from nanoring_engine.ensembles.plan import CompositePlan, EnsemblePlan, Footprint, Plan
 from nanoring_engine.index.descriptions import describe
 from nanoring_engine.index.fields import Value, fields_of
+from nanoring_engine.index.memo import Memo
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,21 @@ class Outline:
     labels: Sequence[str] = ()
 
 
-def outline_of(plan: Plan | Outline) -> Outline:
+def outline_of(plan: Plan | Outline, memo: Memo | None = None) -> Outline:
     if isinstance(plan, Outline):
         return plan
-    names = plan.kind, plan.spec_json, plan.fingerprint, describe(plan.spec), fields_of(plan.spec)
+    memo = memo or Memo()
+    names = (
+        plan.kind,
+        plan.spec_json,
+        plan.fingerprint,
+        describe(plan.spec, memo),
+        fields_of(plan.spec, memo),
+    )
     sizes = plan.realizations, plan.cpu_seconds, plan.bytes_each
     if isinstance(plan, CompositePlan):
-        parts, labels = list(map(outline_of, plan.parts)), map(plan.label, range(len(plan.parts)))
+        parts = [outline_of(part, memo) for part in plan.parts]
+        labels = map(plan.label, range(len(parts)))
         return Outline(*names, *sizes, plan.own_bytes, parts=parts, labels=list(labels))
     assert isinstance(plan, EnsemblePlan)
     cut = plan.footprint, plan.family, plan.chunk_size

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator
 
+from nanoring_engine.base.paths import PATH, in_words
 from nanoring_engine.plots.spectra import PLANE, draw_plane
 
 # Dimensions along which a variable is a curve or a map. Any other gives a family of curves.
@@ -16,8 +17,14 @@ _CONTINUOUS = (
     *("time", "frequency", "excitation_frequency", "detection_frequency", "coherence", "detection"),
     *("spacing", "level", "gap", "site", "other_site", "momentum", "bond", "phonon"),
 )
-_UNITS = {"1": "", "cm-1": " (cm⁻¹)", "nm2": " (nm²)", "cm2": " (cm²)", "angstrom": " (Å)"}
-_UNITS["angstrom cm"] = " (Å cm)"
+_UNITS = {
+    "1": "",
+    "cm-1": "cm⁻¹",
+    "nm2": "nm²",
+    "cm2": "cm²",
+    "angstrom": "Å",
+    "angstrom cm": "Å cm",
+}
 _MOST_CURVES, _MOST_POINTS, _MOST_CELLS = 10, 4000, 600
 _FEW_SITES = 8  # up to so many are curves, and more are a map
 _MOST_NAMES, _LONGEST_NAME = 24, 32  # along an axis
@@ -25,8 +32,18 @@ _MARKED = 40  # a curve of up to so many points shows them
 
 
 def label(array: xr.DataArray) -> str:
+    unit = _unit(array)
+    return f"{_words(array)} ({unit})" if unit else _words(array)
+
+
+def _unit(array: xr.DataArray) -> str:
     units = array.attrs.get("units", "1")
-    return f"{array.attrs.get('long_name', array.name)}{_UNITS.get(units, f' ({units})')}"
+    return str(_UNITS.get(units, units))
+
+
+def _words(array: xr.DataArray) -> str:
+    name = str(array.attrs.get("long_name", array.name))
+    return in_words(name) if "." in name and PATH.fullmatch(name) else name
 
 
 def continuous_dims(array: xr.DataArray) -> list[Hashable]:
@@ -181,4 +198,6 @@ def _entry(coordinate: xr.DataArray) -> str:
     value = (coordinate.coords.get("site_label", coordinate) if is_site else coordinate).item()
     if isinstance(value, str):
         return _shortened(value)
-    return f"{coordinate.name} = {value:g}{' fs' * (coordinate.name == 'waiting')}"
+    is_swept = "." in coordinate.attrs.get("long_name", "")
+    name = _words(coordinate) if is_swept else coordinate.name
+    return f"{name} = {value:g} {_unit(coordinate)}".rstrip()

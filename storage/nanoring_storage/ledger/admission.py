@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, insert, select, update
 
 from nanoring_engine.index.outline import Outline
 from nanoring_storage.constants import REDUCTION
@@ -123,11 +123,12 @@ class Admission:
             is_due = row.state in {"failed", "cancelled"} or row.id in damaged
             if is_due and row is not job:
                 self._resume(session, row)
-        session.add_all(
-            Part(job_id=job.id, position=at, part_id=part.id, label=self._plan.labels[at])
+        if links := [
+            {"job_id": job.id, "position": at, "part_id": part.id, "label": self._plan.labels[at]}
             for at, part in enumerate(parts)
             if at not in stored
-        )
+        ]:
+            session.execute(insert(Part), links)
         if job.state not in ACTIVE:
             self._resume(session, job)
         elif job.parts:
@@ -161,10 +162,11 @@ class Admission:
         session.add_all(rows)
         session.flush()
         plans = {row.id: self._plans[row.fingerprint] for row in rows}
-        session.add_all(
-            JobSpec(job_id=job_id, text=plan.spec_json, input_files=self._input_files)
+        if specs := [
+            {"job_id": job_id, "text": plan.spec_json, "input_files": self._input_files}
             for job_id, plan in plans.items()
-        )
+        ]:
+            session.execute(insert(JobSpec), specs)
         add_fields(session, {job_id: plan.fields for job_id, plan in plans.items()})
         session.add_all(
             Task(job_id=row.id, chunk=REDUCTION) for row in rows if row.source_id or row.stage

@@ -17,6 +17,7 @@ from nanoring_storage.ledger.index import values_of
 from nanoring_storage.ledger.listing import Filter, Order, find, sweeps_with_points
 from nanoring_storage.ledger.schema import (
     ACTIVE,
+    IS_ACTIVE,
     Job,
     JobSpec,
     Part,
@@ -25,7 +26,7 @@ from nanoring_storage.ledger.status import JobStatus, statuses
 from nanoring_storage.settings import Settings
 
 _WORK_LEFT = select(Job.id, ((Job.total - Job.done) * Job.seconds_each).label("seconds")).where(
-    Job.id.in_(bindparam("jobs", expanding=True)), Job.finished_at.is_(None)
+    Job.id.in_(bindparam("jobs", expanding=True)), IS_ACTIVE
 )
 
 

@@ -26,6 +26,7 @@ from nanoring_storage.ledger.database import Transaction
 from nanoring_storage.ledger.index import remove_summaries
 from nanoring_storage.ledger.schema import (
     ACTIVE,
+    IS_ACTIVE,
     Job,
     JobTag,
     Part,
@@ -69,7 +70,7 @@ _ADVANCE = (
     update(Job)
     .where(
         Job.id.in_(union_all(select(bindparam("job", type_=Text)), _links)),
-        Job.finished_at.is_(None),
+        IS_ACTIVE,
     )
     .values(
         done=Job.done + bindparam("more") * case((Job.parts == 0, 1), else_=_times),

@@ -17,6 +17,7 @@ from sqlalchemy import (
     Text,
     UniqueConstraint,
     false,
+    or_,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, validates
 
@@ -91,6 +92,7 @@ class Token(Base):
 
 class Job(Base):
     __tablename__ = "jobs"
+    __mapper_args__ = {"eager_defaults": False}  # with RETURNING, a sweep's insert is far slower
     __table_args__ = (
         UniqueConstraint("owner", "fingerprint"),
         CheckConstraint(
@@ -176,6 +178,10 @@ class Job(Base):
     def count(self, chunks: range) -> int:
         """Their realizations."""
         return min(chunks.stop * self.chunk_size, self.total) - chunks.start * self.chunk_size
+
+
+# Not by `finished_at`: SQLite would take that index, and read every job that waits.
+IS_ACTIVE = or_(*(Job.state == state for state in ACTIVE))
 
 
 class Part(Base):

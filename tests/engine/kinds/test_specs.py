@@ -245,6 +245,7 @@ def sweep_over(**axes):
     [
         ({"kind": "absorption", "system": {"type": "ring", "sites": 512}}, "^system = '512 sites'"),
         ({"phonons": {"huang_rhys": [0.1, 1]}}, "a list, where a number belongs.*sweep"),
+        ({"output": {"groups": {"x" * 65: [0]}}}, r"^output\.groups\.x+ = .*at most 64"),
         ({"phonons": {"modes": []}}, 'belongs to "type": "local"'),
         ({"system": {"hamiltonian_cm1": DIMER}}, 'belongs to "type": "custom"'),
         ({"solver": {"depth": 3}}, 'belongs to "method": "heom"'),
