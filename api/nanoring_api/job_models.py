@@ -122,7 +122,7 @@ class Summary(Reply):
     """Why it does not apply to this spec."""
 
 
-class ListedJob(Reply):
+class _Status(Reply):
     """A job, without its spec."""
 
     id: str
@@ -178,7 +178,7 @@ class ListedJob(Reply):
     """If it has failed: why, and what to change."""
 
 
-class Job(ListedJob):
+class Job(_Status):
     """A job."""
 
     spec: dict[str, Any]
@@ -188,7 +188,7 @@ class Job(ListedJob):
     version 0.1.0 stored it is `spec`."""
 
 
-class FoundJob(ListedJob):
+class ListedJob(_Status):
     """A job in a listing."""
 
     fields: dict[str, int | float | str | None]
@@ -199,21 +199,21 @@ class FoundJob(ListedJob):
 class JobPage(Reply):
     """Some jobs, newest first unless they are sorted."""
 
-    jobs: list[FoundJob]
+    jobs: list[ListedJob]
     """At most `limit`."""
     next: str | None
     """The `before` of the next page. Null on the last."""
 
 
-def found(status: JobStatus, names: Mapping[str, str]) -> FoundJob:
+def found(status: JobStatus, names: Mapping[str, str]) -> ListedJob:
     """`names` has, for each field as it was asked for, its name in the index."""
     values = {k: status.fields[name].plain() for k, name in names.items() if name in status.fields}
-    return FoundJob(**fields_of(status), fields=values)
+    return ListedJob(**fields_of(status), fields=values)
 
 
 def whole(status: JobStatus, has_fraction: bool = True) -> str:
     """A `Job`, as JSON. Its specs may take megabytes, and so are not parsed again."""
-    job, spec = ListedJob(**fields_of(status)), status.spec
+    job, spec = _Status(**fields_of(status)), status.spec
     job.progress.fraction = job.progress.fraction if has_fraction else None
     specs = f'"spec":{spec},"submitted_spec":{status.submitted_spec or spec}'
     return f"{job.model_dump_json()[:-1]},{specs}}}"

@@ -1,4 +1,4 @@
-"""The frozen data folder of version 0.1.0, and what that version computed for its specs."""
+"""The frozen data folders of the releases, and what each version computed for its specs."""
 
 import hashlib
 import io
@@ -9,7 +9,7 @@ import shutil
 import sqlite3
 import zipfile
 from contextlib import closing
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 from alembic import command
@@ -21,64 +21,77 @@ from nanoring_storage.settings import Settings
 from nanoring_storage.store.zarr_reader import open_dataset
 from support.engine import ROOT
 
-FOLDER = ROOT / "tests/data/release-0.1.0"
-JOBS = json.loads((FOLDER / "jobs.json").read_text())  # by name: `id`, `spec` and maybe `larger`
-
 # A hundred times the solvers' default tolerance. One wrong realization of 4096 moves a mean more.
 _SHARE = 1e-5
 _LEAST_SCALE = {"1": 1, "cm-1": 1000}  # by units, for a variable that is all rounding
 
 
-def _load_ledger(path):
-    connection = sqlite3.connect(path)
-    connection.executescript((FOLDER / "ledger.sql").read_text())
-    return connection
+class Release:
+    def __init__(self, version, schema):
+        self.version, self._schema = version, schema
+        self._folder = ROOT / f"tests/data/release-{version}"
+        # By name: `id`, `spec` and maybe `larger`.
+        self.jobs = json.loads((self._folder / "jobs.json").read_text())
+
+    def _load_ledger(self, path):
+        connection = sqlite3.connect(path)
+        connection.executescript((self._folder / "ledger.sql").read_text())
+        return connection
+
+    @cached_property
+    def rows(self):
+        """By id, each job's row as it was frozen, with `spec_json`, `parts` and `chunks_done`."""
+        with closing(self._load_ledger(":memory:")) as connection:
+            connection.row_factory = sqlite3.Row
+
+            def whole(row):
+                parts = "SELECT part_id FROM parts WHERE job_id = ? ORDER BY position"
+                done = "SELECT * FROM tasks WHERE job_id = ? AND state = 'done'"
+                tasks = map(dict, connection.execute(done, [row["id"]]))
+                return dict(
+                    row,
+                    parts=[part for (part,) in connection.execute(parts, [row["id"]])],
+                    chunks_done=[t["chunk"] + n for t in tasks for n in range(t.get("chunks", 1))],
+                )
+
+            jobs = "SELECT jobs.*, text AS spec_json FROM jobs JOIN job_specs ON job_id = id"
+            return {row["id"]: whole(row) for row in connection.execute(jobs).fetchall()}
+
+    def row(self, name):
+        return self.rows[self.jobs[name]["id"]]
+
+    def restore(self, home, database_url=None, with_store=True):
+        """Unpack it, not yet migrated. With a URL, its ledger goes into that empty database."""
+        settings = Settings(data_dir=home, database_url=database_url)
+        if with_store:
+            shutil.unpack_archive(self._folder / "store.tar.xz", home, filter="data")
+        with closing(self._load_ledger(settings.sqlite_path)) as connection:
+            if not with_store:
+                (identity,) = connection.execute("SELECT value FROM facts WHERE name = 'store_id'")
+                settings.store_path.mkdir()
+                (settings.store_path / "identity").write_text(identity[0])
+        if database_url:
+            _copy_ledger(settings, self._schema)
+            settings.sqlite_path.unlink()
+        return settings
+
+    @cached_property
+    def _expected(self):
+        return json.loads(lzma.decompress((self._folder / "expected.json.xz").read_bytes()))
+
+    def assert_same(self, found, name, which="spec"):
+        """It has all that the release gave, and the draws that it hashed to the bit."""
+        _assert_holds(found, self._expected[name][which])
 
 
-@cache
-def frozen_rows():
-    """By id, each job's row as it was frozen, with its `spec_json`, `parts` and `chunks_done`."""
-    with closing(_load_ledger(":memory:")) as connection:
-        connection.row_factory = sqlite3.Row
-
-        def column(query, job_id):
-            return [value for (value,) in connection.execute(query, [job_id])]
-
-        parts = "SELECT part_id FROM parts WHERE job_id = ? ORDER BY position"
-        done = "SELECT chunk FROM tasks WHERE job_id = ? AND state = 'done'"
-        jobs = "SELECT jobs.*, text AS spec_json FROM jobs JOIN job_specs ON job_id = id"
-        return {
-            row["id"]: dict(
-                row, parts=column(parts, row["id"]), chunks_done=column(done, row["id"])
-            )
-            for row in connection.execute(jobs).fetchall()
-        }
+FIRST = Release("0.1.0", "0001")
+RELEASES = [FIRST, Release("0.2.0", "0007")]
 
 
-def frozen_row(name):
-    return frozen_rows()[JOBS[name]["id"]]
-
-
-def restore(home, database_url=None, with_store=True):
-    """Unpack the folder, not yet migrated. With a URL, its ledger goes into that empty database."""
-    settings = Settings(data_dir=home, database_url=database_url)
-    if with_store:
-        shutil.unpack_archive(FOLDER / "store.tar.xz", home, filter="data")
-    with closing(_load_ledger(settings.sqlite_path)) as connection:
-        if not with_store:
-            (identity,) = connection.execute("SELECT value FROM facts WHERE name = 'store_id'")
-            settings.store_path.mkdir()
-            (settings.store_path / "identity").write_text(identity[0])
-    if database_url:
-        _copy_ledger(settings)
-        settings.sqlite_path.unlink()
-    return settings
-
-
-def _copy_ledger(settings):
+def _copy_ledger(settings, schema):
     source, tables = create_engine(f"sqlite:///{settings.sqlite_path}"), MetaData()
     with closing(Database(settings)) as database, database.write() as session:
-        command.upgrade(alembic_config(session), "0001")
+        command.upgrade(alembic_config(session), schema)
         tables.reflect(session.connection(), only=lambda name, _: name != "alembic_version")
         with source.connect() as connection:
             for table in tables.sorted_tables:
@@ -102,14 +115,7 @@ def whole_result(http, job_id):
         return open_dataset(lambda key: archive.read(f"{job_id}.zarr/{key}")).load()
 
 
-@cache
-def _expected():
-    return json.loads(lzma.decompress((FOLDER / "expected.json.xz").read_bytes()))
-
-
-def assert_as_released(found, name, which="spec"):
-    """It has all that the release gave, the draws to the bit. It may have more."""
-    expected = _expected()[name][which]
+def _assert_holds(found, expected):
     assert {key: found.attrs.get(key) for key in expected["attributes"]} == expected["attributes"]
     arrays = expected["arrays"]
     if "quantity" in arrays:  # a check has a row for each variable
@@ -134,6 +140,6 @@ def _scale(result, name):
     if result[name].dims == ("quantity",):
         least = [_LEAST_SCALE.get(units, 0) for units in result.quantity_units.values]
         return np.maximum(result.largest_value.values, least)
-    mean = result.get(name.removesuffix("_sem"), result[name])
+    mean = result.get(name.removesuffix("_sem").removesuffix("_truncation_error"), result[name])
     largest = np.abs(np.nan_to_num(mean.values)).max()
     return max(largest, _LEAST_SCALE.get(mean.attrs["units"], 0)) or 1

@@ -14,14 +14,7 @@ from nanoring_storage.errors import SetupError
 from nanoring_storage.ledger.admission import JobOptions
 from nanoring_storage.ledger.schema import Job
 from nanoring_storage.storage import Storage
-from support.release import (
-    JOBS,
-    assert_as_released,
-    frozen_row,
-    patched,
-    restore,
-    whole_result,
-)
+from support.release import FIRST, patched, whole_result
 from support.service import Service
 
 pytestmark = pytest.mark.xdist_group("corrections")
@@ -43,7 +36,7 @@ WARNING = (
 @pytest.fixture(scope="module")
 def corrected(tmp_path_factory):
     folder = tmp_path_factory.mktemp("corrected")
-    restore(folder / "data")
+    FIRST.restore(folder / "data")
     service = Service(folder, workers=1, env=patched(folder, FOCK_WAS_WRONG))
     with service, service.client() as service.admin, service.http() as service.api:
         yield service
@@ -51,16 +44,16 @@ def corrected(tmp_path_factory):
 
 def test_the_affected_jobs_and_those_that_hold_them_are_listed_with_a_warning(corrected):
     listed = {job.id: job.status["warnings"] for job in corrected.admin.jobs()}
-    warned = {name for name, job in JOBS.items() if WARNING in listed[job["id"]]}
+    warned = {name for name, job in FIRST.jobs.items() if WARNING in listed[job["id"]]}
     words = ("fock", "whole chunk", "target", "check", "sweep unfinished")
-    assert warned == {name for name in JOBS if any(word in name for word in words)}
+    assert warned == {name for name in FIRST.jobs if any(word in name for word in words)}
 
 
 @pytest.mark.parametrize("name", ["fock finished", "check finished"])
 def test_a_finished_job_stays_readable_and_its_data_carries_the_warning(corrected, name):
-    job = corrected.admin.job(JOBS[name]["id"])
+    job = corrected.admin.job(FIRST.jobs[name]["id"])
     result = whole_result(corrected.api, job.id)
-    assert_as_released(result, name)
+    FIRST.assert_same(result, name)
     assert json.loads(result.warnings) == job.status["warnings"]
     assert (job.state, job.status["warnings"][0]) == ("succeeded", WARNING)
 
@@ -74,9 +67,9 @@ def test_a_finished_job_stays_readable_and_its_data_carries_the_warning(correcte
     ],
 )
 def test_an_unfinished_job_keeps_its_mean_so_far_and_gets_no_new_chunk(corrected, name, state):
-    job = corrected.admin.job(JOBS[name]["id"])
+    job = corrected.admin.job(FIRST.jobs[name]["id"])
     contents = job.contents()
-    assert (job.state, contents["realizations"]) == (state, frozen_row(name)["done"])
+    assert (job.state, contents["realizations"]) == (state, FIRST.row(name)["done"])
     assert json.loads(contents["attrs"]["warnings"])[0] == WARNING
     assert corrected.chunks_done(job) == []
 
@@ -84,7 +77,7 @@ def test_an_unfinished_job_keeps_its_mean_so_far_and_gets_no_new_chunk(corrected
 @pytest.mark.parametrize("name", ["fock finished", "fock unfinished", "check unfinished"])
 def test_retry_says_to_submit_again(corrected, name):
     with pytest.raises(ServiceError, match="Submit its spec again") as refused:
-        corrected.admin.job(JOBS[name]["id"]).retry()
+        corrected.admin.job(FIRST.jobs[name]["id"]).retry()
     assert refused.value.status == 409
 
 
@@ -92,21 +85,21 @@ def test_retry_says_to_submit_again(corrected, name):
     ("name", "which"), [("fock unfinished", "spec"), ("fock extended", "larger")]
 )
 def test_the_spec_makes_a_new_job_that_takes_nothing_over(corrected, name, which):
-    job = corrected.admin.submit(JOBS[name][which]).wait()
-    assert job.id != JOBS[name]["id"]
+    job = corrected.admin.submit(FIRST.jobs[name][which]).wait()
+    assert job.id != FIRST.jobs[name]["id"]
     assert WARNING not in job.status["warnings"]
     assert f"job={job.id} takes over" not in corrected.log()
     assert corrected.chunks_done(job)[0] == "0"
-    assert_as_released(whole_result(corrected.api, job.id), name, which)
+    FIRST.assert_same(whole_result(corrected.api, job.id), name, which)
 
 
 def test_a_check_that_was_running_fails_and_a_new_one_reuses_its_sound_parts(corrected):
     name = "check unfinished"
-    old = corrected.admin.job(JOBS[name]["id"])
+    old = corrected.admin.job(FIRST.jobs[name]["id"])
     assert (old.state, old.error) == ("failed", WARNING)
-    new = corrected.admin.submit(JOBS[name]["spec"]).wait()
-    assert_as_released(whole_result(corrected.api, new.id), name)
-    pilot, *_, fock = frozen_row(name)["parts"]
+    new = corrected.admin.submit(FIRST.jobs[name]["spec"]).wait()
+    FIRST.assert_same(whole_result(corrected.api, new.id), name)
+    pilot, *_, fock = FIRST.row(name)["parts"]
     assert f"job={pilot} succeeded" in corrected.log()
     assert f"job={pilot} chunk" not in corrected.log()
     assert f"job={fock} chunk" not in corrected.log()
@@ -127,9 +120,9 @@ def test_each_correction_is_applied_once_and_to_earlier_jobs_only(new_url, tmp_p
         monkeypatch.setattr(installation, "CORRECTIONS", corrections)
         installation.migrate(settings)
 
-    settings = restore(tmp_path, new_url(), with_store=False)
+    settings = FIRST.restore(tmp_path, new_url(), with_store=False)
     first, second = (Correction("0.2.1", reason, is_warm) for reason in ("One.", "Two."))
-    old = JOBS["warm unfinished"]
+    old = FIRST.jobs["warm unfinished"]
     with closing(Storage(settings)) as storage:
         migrate(first)
         marked = outdated(storage)
@@ -148,9 +141,9 @@ def test_a_sweep_is_marked_even_if_the_job_of_its_wrong_point_was_deleted(tmp_pa
     def is_that_point(spec):
         return is_warm(spec) and spec["disorder"]["site_sigma_cm1"] == 90
 
-    settings = restore(tmp_path, with_store=False)
+    settings = FIRST.restore(tmp_path, with_store=False)
     installation.migrate(settings)
-    sweeps = [frozen_row(name) for name in ("sweep finished", "sweep extended", "sweep mid-merge")]
+    sweeps = [FIRST.row(name) for name in ("sweep finished", "sweep extended", "sweep mid-merge")]
     with closing(Storage(settings)) as storage:
         with storage.database.write() as session:
             session.execute(delete(Job).where(Job.id.in_([each["parts"][1] for each in sweeps])))

@@ -1,4 +1,4 @@
-"""A spec of the release is still the same spec, and the migration keeps its job."""
+"""A spec of a release is still the same spec, and the migration keeps its job."""
 
 import json
 from contextlib import closing
@@ -16,28 +16,33 @@ from nanoring_storage.ledger.database import Database
 from nanoring_storage.ledger.listing import Filter
 from nanoring_storage.ledger.schema import Base, Job, JobSpec, Part, PendingDeletion, Task
 from nanoring_storage.storage import Storage
-from support.release import JOBS, frozen_row, frozen_rows, restore
+from support.release import FIRST, RELEASES
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.version)
 
 
-def test_a_submitted_spec_is_completed_to_the_same_text():
-    for name, job in JOBS.items():
-        assert make_plan(job["spec"]).spec_json == frozen_row(name)["spec_json"], name
+@each_release
+def test_a_submitted_spec_is_completed_to_the_same_text(release):
+    for name, job in release.jobs.items():
+        assert make_plan(job["spec"]).spec_json == release.row(name)["spec_json"], name
 
 
-def test_a_completed_spec_keeps_its_text_and_its_fingerprint():
-    for row in frozen_rows().values():
+@each_release
+def test_a_completed_spec_keeps_its_text_and_its_fingerprint(release):
+    for row in release.rows.values():
         plan = make_plan(json.loads(row["spec_json"]))
         assert (plan.spec_json, plan.fingerprint) == (row["spec_json"], row["fingerprint"])
 
 
-@pytest.mark.parametrize("name", [name for name in JOBS if frozen_row(name)["parts"]])
-def test_a_sweep_or_a_check_has_the_same_parts(name):
-    stored = [frozen_rows()[part]["spec_json"] for part in frozen_row(name)["parts"]]
-    assert [part.spec_json for part in make_plan(JOBS[name]["spec"]).parts] == stored
+@each_release
+def test_a_sweep_or_a_check_has_the_same_parts(release):
+    for name, job in release.jobs.items():
+        stored = [release.rows[part]["spec_json"] for part in release.row(name)["parts"]]
+        assert not stored or [part.spec_json for part in make_plan(job["spec"]).parts] == stored
 
 
 def test_the_release_s_jobs_are_found_by_their_fields(new_url, tmp_path):
-    migrate(settings := restore(tmp_path, new_url(), with_store=False))
+    migrate(settings := FIRST.restore(tmp_path, new_url(), with_store=False))
     with closing(Storage(settings)) as storage:
 
         def found(*conditions, **more):
@@ -46,17 +51,17 @@ def test_the_release_s_jobs_are_found_by_their_fields(new_url, tmp_path):
 
         (job,) = found("solver.method=fock", "ensemble.seed=1", "ensemble.realizations=5")
         assert job.name == "fock finished"
-        assert job.description == describe(make_plan(JOBS[job.name]["spec"]).spec)
+        assert job.description == describe(make_plan(FIRST.jobs[job.name]["spec"]).spec)
         size = job.outcome["summary"]["steady_coherence_size"]["value"]
         assert [each.id for each in found(f"steady_coherence_size={size!r}")] == [job.id]
         assert [each.name for each in found(name="WARM FIN")] == ["warm finished"]
         points = found("ensemble.seed=8", "ensemble.realizations=3", points=True)
-        assert {each.id for each in points} == set(frozen_row("sweep finished")["parts"])
+        assert {each.id for each in points} == set(FIRST.row("sweep finished")["parts"])
         assert all(": " in each.description for each in found(points=True))
 
 
 def test_the_migration_changes_only_the_families(new_url, tmp_path):
-    settings, frozen = restore(tmp_path, new_url(), with_store=False), frozen_rows()
+    settings, frozen = FIRST.restore(tmp_path, new_url(), with_store=False), FIRST.rows
     migrate(settings)
     with closing(Database(settings)) as database, database.read() as session:
         context = MigrationContext.configure(session.connection())
