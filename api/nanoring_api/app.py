@@ -107,4 +107,5 @@ def run_api(settings: Settings, listener: socket.socket) -> None:
         timeout_graceful_shutdown=1,
     )
     gc.freeze()  # or every full collection would stall all requests, to walk the libraries
+    gc.set_threshold(1000)  # often, because garbage may hold large arrays
     uvicorn.Server(config).run([listener])

@@ -95,6 +95,7 @@ def run_worker(settings: Settings, device: str, processes: int | None) -> int:
     )
     log.info("Starting %d worker processes on %s", processes, name)
     gc.freeze()  # so that the children share the libraries' memory, and collect quickly
+    gc.set_threshold(1000)  # and often, because their garbage may hold large arrays
     worker.start()
     return int(worker.exitcode or 0)
 

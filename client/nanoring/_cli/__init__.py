@@ -1,5 +1,7 @@
 """The `nanoring` command. Each module adds its commands, and imports heavy code only in them."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -42,6 +44,10 @@ def _options(
 
 
 def main() -> None:
+    # The libraries make many objects and no garbage. Collecting among them would take a quarter of
+    # the time that they load in, and as much again at the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that a private service is stopped
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
