@@ -22,7 +22,7 @@ def test_submit_see_the_plot_and_download(page, client, token, tmp_path):
     width = page.get_by_label("Site disorder σ (cm⁻¹)")
     width.fill("-5")
     expect(width).to_have_accessible_description(
-        "should be greater than or equal to 0. Give 0.0 or more."
+        "should be greater than or equal to 0. Give 0 or more."
     )
     expect(page.get_by_role("button", name="Submit")).to_be_disabled()
     page.get_by_label("Name").fill(NAME)

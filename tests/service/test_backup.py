@@ -13,11 +13,11 @@ from nanoring_storage.ledger.sizing import Offer
 from nanoring_storage.settings import Settings
 from nanoring_storage.storage import Storage
 from nanoring_worker.pipeline import Pipeline
-from support import release
 from support.engine import assert_same_bits
 from support.fixtures import database_url, databases
 from support.jobs import SMALL, levels, undisturbed
 from support.ledger import assert_as_simulated, assert_consistent, new_storage, shrink, submit, tiny
+from support.release import RELEASES
 from support.service import POSTGRESQL, Service, command, until
 
 
@@ -80,14 +80,18 @@ def test_jobs_merge_end_and_are_deleted_before_their_files_are_copied(kind, tmp_
         assert_as_simulated(restored, running, tiny(30))
 
 
-def test_a_data_folder_of_the_release_is_restored_and_does_not_change(new_url, tmp_path):
+@pytest.mark.parametrize("release", RELEASES, ids=lambda each: each.version)
+def test_a_data_folder_of_a_release_is_restored_and_does_not_change(release, new_url, tmp_path):
     (saved := tmp_path / "saved").mkdir()
     before = release.restore(saved, with_store=False).sqlite_path.read_bytes()
     _backup.restore(settings := Settings(data_dir=tmp_path / "new", database_url=new_url()), saved)
     with closing(Storage(settings)) as storage:
         storage.verify()
         assert_consistent(storage)
-        assert all(storage.jobs.get("admin", job["id"]) for job in release.JOBS.values())
+        assert all(
+            storage.jobs.get(release.row(name)["owner"], job["id"])
+            for name, job in release.jobs.items()
+        )
     assert (saved / "ledger.sqlite").read_bytes() == before
     with pytest.raises(SetupError, match="store is in use"):
         _backup.restore(settings, saved)

@@ -214,6 +214,7 @@ def _explain(field: str, finding: ErrorDetails) -> Mistake:
         return Mistake.of(
             field or "(the whole)", value, "not an object", "Give an object in braces."
         )
-    remedy = _REMEDIES.get(kind, "Correct the value.").format_map(context)
+    bounds = {k: f"{x:.15g}" if isinstance(x, float) else x for k, x in context.items()}
+    remedy = _REMEDIES.get(kind, "Correct the value.").format_map(bounds)
     message = finding["msg"].replace("Input should", "should").replace("Field required", "required")
     return Mistake.of(field, None if kind == "missing" else value, message, remedy)
