@@ -48,6 +48,9 @@ class Jobs(Iterator["Job"]):
     def __next__(self) -> "Job":
         return next(self._jobs)
 
+    def __repr__(self) -> str:
+        return "<an iterator of jobs>"
+
     def _repr_html_(self) -> str:
         first = list(islice(self._jobs, _SHOWN_JOBS + 1))
         self._jobs = chain(first, self._jobs)

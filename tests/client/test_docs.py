@@ -8,8 +8,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
+from nbclient import NotebookClient
 
 import nanoring
 from nanoring_engine.specs import make_plan
@@ -36,23 +38,41 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@on_sqlite
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, INTERPRETERS)], ids=lambda p: p.name
-)
-def test_the_commands_and_the_code_run(service, token, folder, page):
+@pytest.fixture
+def env(service, token):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    env = os.environ | {
+    return os.environ | {
         "NANORING_URL": service.url,
         "NANORING_TOKEN": token,
         "PATH": path,
         "no_proxy": "*",
     }
+
+
+@on_sqlite
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, INTERPRETERS)], ids=lambda p: p.name
+)
+def test_the_commands_and_the_code_run(env, folder, page):
     for language, code in blocks(page, INTERPRETERS):
         run = subprocess.run(
             INTERPRETERS[language], input=code, env=env, capture_output=True, text=True
         )
         assert run.returncode == 0, code + run.stderr
+
+
+@on_sqlite
+def test_the_notebook_runs_and_shows_tables_and_pictures(env, folder):
+    def shown(notebook):
+        return [
+            [sorted(out.get("data", out)) for out in c.get("outputs", [])] for c in notebook.cells
+        ]
+
+    notebook = nbformat.read(ROOT / "docs/explore.ipynb", as_version=4)
+    stored = shown(notebook)
+    NotebookClient(notebook).execute(env=env)
+    assert shown(notebook) == stored
+    assert {"text/html", "image/png"} <= {kind for cell in stored for out in cell for kind in out}
 
 
 def test_the_specs_are_valid(folder):
