@@ -8,7 +8,7 @@ export function unitOf(units) {
 }
 
 // The long name of a sweep's axis is a field's path.
-export function inWords(name) {
+function inWords(name) {
   if (!/^\w+\.[\w.[\]]+$/.test(name)) return name;
   const text = name.replace(/_(cm1|fs|k|deg|angstrom)\b/g, "").replace("huang_rhys", "Huang–Rhys factor");
   return text.replace("sigma", "σ").replaceAll("_", " ").replaceAll(".", ": ");
