@@ -1,3 +1,4 @@
+import gc
 import os
 from collections import Counter
 
@@ -6,6 +7,7 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
 os.nice(max(10 - os.nice(0), 0))  # as the workers do, which would otherwise be starved
+gc.set_threshold(20_000)  # each full collection walks all the libraries
 
 settings.register_profile(
     "quick",

@@ -4,7 +4,7 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -78,6 +78,14 @@ def holder(client, job, chunk=None):
         return None
 
     return until(find)
+
+
+def is_frozen(process):
+    """Its threads run on until the one that got the signal has had a core."""
+    with suppress(psutil.NoSuchProcess):
+        states = {psutil.Process(each.id).status() for each in process.threads()}
+        return states == {psutil.STATUS_STOPPED}
+    return False
 
 
 @pytest.fixture
@@ -155,6 +163,7 @@ def test_a_worker_frozen_past_its_lease_wakes_up_to_no_effect(service, client, j
     victim = holder(client, job)
     with service.without_database():  # so that it is not frozen inside a transaction
         victim.suspend()
+        until(lambda: is_frozen(victim))
     try:
         job.wait(120)
         store = service.store / job.id / "result.zarr"

@@ -16,9 +16,10 @@ _SKIP = pytest.mark.skipif(
 
 def databases(group):
     """Tests of one group and database run in one process, and so share a service."""
+    marks = [_SKIP, pytest.mark.postgresql, pytest.mark.xdist_group(f"{group}-postgresql")]
     return [
         pytest.param("sqlite", marks=pytest.mark.xdist_group(f"{group}-sqlite")),
-        pytest.param("postgresql", marks=[_SKIP, pytest.mark.xdist_group(f"{group}-postgresql")]),
+        pytest.param("postgresql", marks=marks),
     ]
 
 
