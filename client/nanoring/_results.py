@@ -19,7 +19,13 @@ from nanoring._imports import FileWarning
 from nanoring._replies import Contents
 from nanoring_engine.base.errors import NanoringError
 from nanoring_engine.ensembles.provenance import PROVENANCE, as_attributes, from_attributes
-from nanoring_storage.store.zarr_layout import METADATA, PROVENANCE_KEY, arrays_of, keys_of
+from nanoring_storage.store.zarr_layout import (
+    METADATA,
+    PROVENANCE_KEY,
+    arrays_of,
+    keys_of,
+    provenance_node,
+)
 from nanoring_storage.store.zarr_reader import ReadKey, open_dataset
 
 
@@ -123,7 +129,10 @@ def _copy_store(read: ReadKey, folder: Path) -> None:
     if not all(name.isidentifier() for name in arrays):
         raise NanoringError("The store names an array that no result of nanoring has.")
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(copy, [*keys_of(arrays), *[PROVENANCE_KEY] * bool(provenance_in(read))]))
+        list(pool.map(copy, keys_of(arrays)))
+    if made := provenance_in(read):
+        (folder / PROVENANCE).mkdir()
+        (folder / PROVENANCE_KEY).write_text(provenance_node(made))
 
 
 def _without_complex(dataset: xr.Dataset) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 import { json, request } from "./api.js";
 import { button, bytes, duration, el, field, fill, options, repeat, table } from "./dom.js";
-import { STATES, pager, progressOf, stateOf, usageOf } from "./lists.js";
+import { STATES, isActive, pager, progressOf, stateOf, usageOf } from "./lists.js";
 
 function userRow(user, reload) {
   const path = `users/${encodeURIComponent(user.name)}`;
@@ -30,16 +30,15 @@ function jobRow(job, reload) {
     button(text, async () => {
       if (confirm(`${text} this job of ${job.owner}?`)) await request(`admin/jobs/${job.id}${ending}`, { method }).then(reload);
     });
-  const isActive = ["queued", "running"].includes(job.state);
   return [
     el("span", { className: "number" }, job.id),
     job.owner,
     job.kind,
     [stateOf(job), job.keep && el("span", { className: "faint" }, " kept")],
     progressOf(job),
-    duration(job.cpu_seconds) + (isActive ? ` of about ${duration(job.estimated_cpu_seconds)}` : ""),
+    duration(job.cpu_seconds) + (isActive(job) ? ` of about ${duration(job.estimated_cpu_seconds)}` : ""),
     bytes(job.stored_bytes),
-    el("div", { className: "row" }, isActive && act("Cancel", "POST", "/cancel"), act("Delete", "DELETE", "")),
+    el("div", { className: "row" }, isActive(job) && act("Cancel", "POST", "/cancel"), act("Delete", "DELETE", "")),
   ];
 }
 

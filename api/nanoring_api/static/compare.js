@@ -5,7 +5,7 @@ import { MOST_CURVES } from "./chart.js";
 import { breakable, el, fill, repeat, table } from "./dom.js";
 import { explorer } from "./explorer.js";
 import { UNLISTED } from "./fields.js";
-import { stateOf } from "./lists.js";
+import { isActive, stateOf } from "./lists.js";
 import { Result } from "./slices.js";
 import { summaryNames, summaryText } from "./words.js";
 
@@ -80,7 +80,7 @@ export function compareView(ids) {
     }
     if (hasMoved) await plot.update();
     plots.hidden = plot.element.hidden;
-    return jobs.some((job) => ["queued", "running"].includes(job.state));
+    return jobs.some(isActive);
   }
 
   repeat(view, load, 3000);

@@ -2,7 +2,7 @@
 
 import { json, request } from "./api.js";
 import { breakable, button, bytes, el, fill, repeat, table } from "./dom.js";
-import { progressOf, stateOf } from "./lists.js";
+import { isActive, progressOf, stateOf } from "./lists.js";
 import { resultView } from "./result.js";
 import { snippets } from "./snippets.js";
 import { summaryNames, summaryText } from "./words.js";
@@ -51,9 +51,8 @@ export function jobView(id) {
       job.error && el("p", { className: "error" }, job.error),
       [job.waiting_for, ...job.warnings].map((text) => text && el("p", { className: "warning" }, text)),
     );
-    const isActive = ["queued", "running"].includes(job.state);
     const changes = [
-      isActive && act("Cancel", "POST", "/cancel"),
+      isActive(job) && act("Cancel", "POST", "/cancel"),
       ["failed", "cancelled"].includes(job.state) && act("Retry", "POST", "/retry"),
       act(job.shared ? "Stop sharing" : "Share", "PATCH", "", { shared: !job.shared }),
       (job.keep || job.expires_at) && act(job.keep ? "Stop keeping" : "Keep", "PATCH", "", { keep: !job.keep }),
@@ -67,7 +66,7 @@ export function jobView(id) {
     if (!drawn.key) code.show({ spec: job.submitted_spec, ...(job.name && { name: job.name }) });
     // A picture costs the service about a second, so a running job gets one every few.
     const key = `${job.state} ${job.progress.done}`;
-    if (key !== drawn.key && (!isActive || Date.now() - drawn.at > 3000)) {
+    if (key !== drawn.key && (!isActive(job) || Date.now() - drawn.at > 3000)) {
       if (job.progress.done) await result.update();
       drawn = { at: job.progress.done ? Date.now() : 0, key };
     }

@@ -4,6 +4,7 @@ import { json } from "./api.js";
 import { button, bytes, duration, el, fill, notify, repeat, table } from "./dom.js";
 
 export const STATES = ["queued", "running", "succeeded", "failed", "cancelled"];
+export const isActive = (job) => ["queued", "running"].includes(job.state);
 
 export function stateOf(job) {
   return el("span", { className: `state ${job.state}` }, job.state + (job.cancelled_by && job.cancelled_by !== job.owner ? ` by ${job.cancelled_by}` : ""));

@@ -45,7 +45,7 @@ def _options(
 
 def main() -> None:
     # The libraries make many objects and no garbage. Collecting among them would take a quarter of
-    # the time that they load in, and as much again at the exit.
+    # the time that they load in, and would delay the exit too.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for number in (signal.SIGTERM, signal.SIGHUP):  # unwind, so that a private service is stopped

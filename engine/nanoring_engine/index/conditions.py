@@ -5,7 +5,6 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from nanoring_engine.base.errors import refusal
 from nanoring_engine.base.validation import choose_from
@@ -41,8 +40,8 @@ def _value(condition: str, given: str, holds: Holds) -> Value:
         return Value(None, word)
     if holds.numbers and (number := _number(given)) is not None:
         return Value.of(number)
-    if holds.lists and (entries := _list(given)) is not None:
-        if (value := Value.of(entries)).text != LONG_LIST:
+    if holds.lists and (value := _list(given)) is not None:
+        if value.text != LONG_LIST:
             return value
         fault = f"a list of over {LONGEST_VALUE} characters cannot be searched"
         raise refusal("where", condition, fault, "Search by another field, or by a tag.")
@@ -60,10 +59,10 @@ def _number(text: str) -> float | None:
     return None
 
 
-def _list(text: str) -> list[Any] | None:
+def _list(text: str) -> Value | None:
     with suppress(ValueError, OverflowError):
         found = json.loads(text)
         is_plain = json.dumps(found, ensure_ascii=False, allow_nan=False).isprintable()
-        if isinstance(found, list) and is_plain and Value.of(found):
-            return found
+        if isinstance(found, list) and is_plain:
+            return Value.of(found)
     return None

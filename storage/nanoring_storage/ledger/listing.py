@@ -78,10 +78,7 @@ def _scopes(user: str, wanted: Filter, is_led: bool) -> list[ColumnElement[bool]
     is_part = and_(Job.listed == false(), Job.deleted == false())
     if wanted.shared:
         shared = sweeps_with_points(None).with_only_columns(Part.part_id)
-        scopes = [
-            Job.shared == true(),
-            and_(Job.id.in_(shared), Job.deleted == false(), ~Job.listed),
-        ]
+        scopes = [Job.shared == true(), and_(Job.id.in_(shared), is_part)]
     else:
         is_point = sweeps_with_points(user).where(Part.part_id == Job.id).limit(1)
         in_sweep = is_point.with_only_columns(Part.job_id).scalar_subquery().is_not(None)
