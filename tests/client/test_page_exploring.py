@@ -8,16 +8,12 @@ from playwright.sync_api import expect
 
 from support.browser import NAME, in_chromium
 from support.engine import custom, local
-from support.jobs import SMALL, endless
+from support.jobs import SMALL, endless, varied
 from support.service import until
 from support.spectra import TWO_DIMENSIONAL
 
 pytestmark = in_chromium
 WIDTH = "disorder.site_sigma_cm1"
-
-
-def varied(s, sigma):
-    return {**SMALL, "phonons": {"huang_rhys": s}, "disorder": {"site_sigma_cm1": sigma}}
 
 
 def shows(page, expected, chart=0, key="y"):

@@ -1,18 +1,17 @@
 """Finding jobs by their specs, their summaries and their names."""
 
+import re
+
 import pytest
 
 import nanoring
 from nanoring import ServiceError, SpecError
+from nanoring._cli.columns import indexed
 from support.fixtures import on_sqlite
-from support.jobs import SMALL
+from support.jobs import SMALL, varied
 from support.service import command
 
 WIDTHS = "disorder.site_sigma_cm1"
-
-
-def varied(s, sigma=100, **more):
-    return {**SMALL, "phonons": {"huang_rhys": s}, "disorder": {"site_sigma_cm1": sigma}, **more}
 
 
 def sweep(*widths):
@@ -125,3 +124,15 @@ def test_on_the_command_line(service, token, client):
         env={"NANORING_URL": service.url, "NANORING_TOKEN": token},
     )
     assert found.stdout.splitlines() == [f"name,{WIDTHS},certain_until", ",200,", "'=1+1,50,"]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "guess"),
+    [
+        ("huang_rhys", "phonons.huang_rhys or phonons.modes[0].huang_rhys"),
+        ("phonons.huang_rys", "phonons.huang_rhys"),
+    ],
+)
+def test_a_misspelt_column_is_refused(wrong, guess):
+    with pytest.raises(SpecError, match=re.escape(f"Did you mean {guess}?")):
+        indexed([wrong])

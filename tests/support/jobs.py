@@ -36,6 +36,10 @@ def small(seed):
     return {**SMALL, "ensemble": {"realizations": 2, "seed": seed}}
 
 
+def varied(s, sigma=100, **more):
+    return {**SMALL, "phonons": {"huang_rhys": s}, "disorder": {"site_sigma_cm1": sigma}, **more}
+
+
 def undisturbed(spec):
     return _simulate(json.dumps(spec))
 
